@@ -30,7 +30,7 @@ USER 9999
 RUN python -c "from pipeline.runners.flink.jar import runner_jar; runner_jar()" \
     && rm -rf /home/flink/.m2 \
     && printf '1 2\n2 3\n1 3\n' >/tmp/edges.txt \
-    && scdac run /tmp/edges.txt --query 1
+    && SCDAC_COMPILE=1 scdac run /tmp/edges.txt --query 1
 
 WORKDIR /opt/flink
 ENTRYPOINT ["/docker-entrypoint.sh"]

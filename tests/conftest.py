@@ -9,6 +9,8 @@ from scdac.io.remote import hand_over
 from tests.services.loopback import loopback_only
 from transforms.file_systems import BeamFiles
 
+os.environ.setdefault("SCDAC_COMPILE", "1")  # or small graphs would never meet the machine code
+
 SERVICES = ("kafka", "flink", "bigquery", "browser", "prometheus")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)

@@ -25,8 +25,13 @@ def all_below(array: np.ndarray, limit: int) -> bool:
 
 
 @subroutine
+def mixed(number: int) -> int:
+    """Another 64-bit number, each for one only. Its upper half depends on all bits."""
+    bits = wide(number) * -0x61C8864680B583EB
+    return (bits ^ bits >> 32 & 2**32 - 1) * -0x2917014799A6026D
+
+
+@subroutine
 def scramble(number: int) -> int:
     """32 well-mixed bits of a 64-bit number."""
-    bits = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
-    return wide(bits >> np.uint64(32))
+    return mixed(number) >> 32 & 2**32 - 1

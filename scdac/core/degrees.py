@@ -1,27 +1,45 @@
 """The degree counts of the whole stream, and a few remembered neighbours of every node."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from scdac.core.arrays import all_below, scramble, with_room
-from scdac.core.numba_adapter import kernel, prefetch
+from scdac.core.floats import bits_of, from_bits
+from scdac.core.instructions_adapter import prefetch
+from scdac.core.numba_adapter import kernel, subroutine, wide
 
 _AHEAD = 32  # ends between asking for a cache line and using it
+_VOLUME_BITS = 10
+_ROUGH_SHIFT = 51
 
 
-class Memory(NamedTuple):
-    """What is known of every node, for the kernels. Without weights, `tops` is empty."""
+class Weights(NamedTuple):
+    """What `changing.strengths` adds to the Memory."""
 
-    degrees: np.ndarray
-    neighbours: np.ndarray
-    levels: np.ndarray  # these three, and the floor: see `changing.strengths`
+    levels: np.ndarray
     strengths: np.ndarray
     tops: np.ndarray
     floor: int
     unit: float  # the level that weighs 1
-    volume: float  # of the whole stream
+
+
+class Memory(NamedTuple):
+    """What is known of every node, for the kernels."""
+
+    degrees: np.ndarray
+    neighbours: np.ndarray
+    weights: Weights | None
+    volume: float  # of the whole stream, rounded
+
+
+class Footprint(NamedTuple):
+    """The nodes that a ranking was read from."""
+
+    opened: np.ndarray  # anything about these may matter
+    met: np.ndarray  # of these, only the rough degree
 
 
 class DegreeCounts:
@@ -56,8 +74,11 @@ class DegreeCounts:
 
     def memory(self, seeds: np.ndarray) -> Memory:
         """With weights in a unit that suits these nodes."""
-        none = np.zeros((0, 0), np.int32), np.zeros(0), np.zeros(0, np.int32)
-        return Memory(self.degrees, self.neighbours, *none, 0, 0.0, 2.0 * self.edges)
+        return Memory(self.degrees, self.neighbours, None, rounded(2.0 * self.edges))
+
+    def stamp(self, footprint: Footprint) -> object:
+        """Differs once anything has changed that the Memory says of it. Degrees only rise."""
+        return rounded(2.0 * self.edges), add_up(self.degrees, *footprint)
 
     @property
     def nbytes(self) -> int:
@@ -83,6 +104,28 @@ class DegreeCounts:
         self.edges, self._nodes = edges, int(np.count_nonzero(degrees))
 
 
+def rounded(volume: float) -> float:
+    """Down, by up to 0.2%: otherwise every edge anywhere would change every answer a little."""
+    fraction, exponent = math.frexp(volume)
+    return math.ldexp(math.floor(fraction * 2**_VOLUME_BITS), exponent - _VOLUME_BITS)
+
+
+@subroutine
+def rough(degree: float) -> float:
+    """Its two leading bits, so that most edges at a node do not change it."""
+    return from_bits(bits_of(degree) >> _ROUGH_SHIFT << _ROUGH_SHIFT)
+
+
+@kernel
+def add_up(counts: np.ndarray, exact: np.ndarray, roughly: np.ndarray) -> int:
+    total = wide(0)
+    for at in range(len(exact)):
+        total += counts[exact[at]]
+    for at in range(len(roughly)):
+        total += wide(rough(float(counts[roughly[at]])))
+    return total
+
+
 @kernel
 def _count(ends: np.ndarray, degrees: np.ndarray, neighbours: np.ndarray, before: int) -> int:
     """Reservoir sampling, whose dice are the end's place in the stream. Returns the new nodes."""
@@ -91,7 +134,7 @@ def _count(ends: np.ndarray, degrees: np.ndarray, neighbours: np.ndarray, before
     for end in range(len(ends)):
         if end + _AHEAD < len(ends):
             prefetch(degrees, ends[end + _AHEAD])
-            prefetch(neighbours, ends[end + _AHEAD] * width)
+            prefetch(neighbours, wide(ends[end + _AHEAD]) * width)
         node = ends[end]
         seen = degrees[node]
         degrees[node] = seen + 1

@@ -1,15 +1,16 @@
 """The library's one object: queries and edges go in, communities come out."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from scdac.core import storage
+from scdac.core.answers import Answers
 from scdac.core.columns import Columns, column_names, edge_columns
 from scdac.core.community import Community, Other
 from scdac.core.explain import Names, explanation_of
@@ -28,7 +29,7 @@ from scdac.messages import log
 if TYPE_CHECKING:
     from scdac.core.changing.graph import ChangingGraph
 
-_QUERIES_AT_ONCE = 256  # whose rankings are held together
+Result = TypeVar("Result")
 
 
 class Detector:
@@ -66,6 +67,7 @@ class Detector:
         self._sampler, self._counts = self._graph.sampler, self._graph.counts
         self._seeds: dict[str, np.ndarray] = {}
         self._steadiness: dict[str, Steadiness] = {}
+        self._answers = Answers()
         self._is_sound = True
         self._has_warned = False
         for query_id, nodes in (queries or {}).items():
@@ -129,6 +131,7 @@ class Detector:
         with self._changing():
             self._graph.remove_query(query_id)
             self._steadiness.pop(query_id, None)
+            self._answers.forget(query_id)
             del self._seeds[query_id]
 
     def add_edges(
@@ -173,14 +176,15 @@ class Detector:
     ) -> dict[str, Community]:
         """The answers now, to these queries or to all. `explain` adds what a picture needs."""
         names = list(self._seeds if query_ids is None else query_ids)
-        return self._communities(names, explain, self._steadiness, str(self._progress))
+        moment = str(self._progress)
+        return self._communities(names, explain, self._steadiness, moment, lambda _, found: found)
 
     def save(self, file: storage.Place) -> None:
         """Write everything to a path, which is replaced atomically, or to a binary file."""
         header = {
             "parameters": encode_parameters(self._parameters),
             "queries": self.queries,
-            "steadiness": self._steadiness,
+            "steadiness": dict(sorted(self._steadiness.items())),
             **self._graph.header(),
         }
         with self._changing():
@@ -222,28 +226,46 @@ class Detector:
                     self._seeds = {name: numbers[seeds] for name, seeds in self._seeds.items()}
 
     def _communities(
-        self, names: list[str], explain: bool, steadiness: dict[str, Steadiness], moment: str
-    ) -> dict[str, Community]:
-        """A job keeps the steadiness itself, since it outlasts a window and a replay."""
+        self,
+        names: list[str],
+        explain: bool,
+        steadiness: dict[str, Steadiness],
+        moment: str,
+        then: Callable[[str, Community], Result],
+    ) -> dict[str, Result]:
+        """A job keeps the steadiness itself, since it outlasts a window and a replay.
+
+        `then` is called from several threads, so that its Python runs beside the kernels.
+        """
         for name in names:
             self._check_known(name)
-        answers = {}
-        for start in range(0, len(names), _QUERIES_AT_ONCE):
-            some = names[start : start + _QUERIES_AT_ONCE]
+        kept = {name: self._answers.get(name, explain, self.edges_seen) for name in names}
+        if anew := [name for name, answer in kept.items() if answer is None]:
             with self._changing():  # edges that waited reach the samples now
-                self._sampler.sample(some[0])
-            for name, ranking in zip(some, spread(self._rank, some, self._threads), strict=True):
-                seeds = self._seeds[name]
-                self._warn_if_everyone(name, ranking.size - len(seeds))
-                if self._parameters.steady:
-                    ranking = held_first(ranking, self._ids.names, before := steadiness.get(name))
-                    ids = self._ids.names(ranking.nodes)
-                    ranking, steadiness[name] = steadied(ranking, len(seeds), ids, before, moment)
-                sample = self._sampler.sample(name) if explain else None
-                answer = self._answer(seeds, ranking, sample, self._ids.names)
-                is_faded = answer.status != "ok" and self._graph.has_faded(name)
-                answers[name] = replace(answer, status="faded") if is_faded else answer
-        return answers
+                self._sampler.sample(anew[0])
+
+        def answer(name: str) -> Result:
+            return then(name, kept[name] or self._find(name, explain, steadiness, moment))
+
+        found = dict(zip(anew, spread(answer, anew, self._threads), strict=True))
+        return {name: found[name] if name in found else answer(name) for name in kept}
+
+    def _find(
+        self, name: str, explain: bool, steadiness: dict[str, Steadiness], moment: str
+    ) -> Community:
+        seeds, ranking = self._seeds[name], self._rank(name)
+        self._warn_if_everyone(name, ranking.size - len(seeds))
+        if self._parameters.steady:
+            ranking = held_first(ranking, self._ids.names, before := steadiness.get(name))
+            ids = self._ids.names(ranking.nodes)
+            ranking, steadiness[name] = steadied(ranking, len(seeds), ids, before, moment)
+        sample = self._sampler.sample(name) if explain else None
+        answer = self._answer(seeds, ranking, sample, self._ids.names)
+        if answer.status != "ok" and self._graph.has_faded(name):
+            return replace(answer, status="faded")
+        if ranking.holds and not self._parameters.steady:
+            self._answers.keep(name, answer, ranking.holds)
+        return answer
 
     def _new_seeds(self, query_id: str, nodes: Iterable[Any]) -> np.ndarray:
         names = query_nodes(query_id, nodes)

@@ -35,10 +35,10 @@ def explanation_of(
         edges=np.searchsorted(shown, edges[:, :2]).tolist(),
         curve=ranking.curve.round(5).tolist(),
     )
-    if len(memory.tops):
+    if weights := memory.weights:
         typical, drawn = np.median(edges[:, 2]) if len(edges) else 0, nodes[shown]
-        heights = np.where(counts.has_edges(drawn), memory.tops[drawn] - typical, -np.inf)
-        degrees = memory.strengths[drawn] * np.exp2(heights / STEPS if len(edges) else -np.inf)
+        heights = np.where(counts.has_edges(drawn), weights.tops[drawn] - typical, -np.inf)
+        degrees = weights.strengths[drawn] * np.exp2(heights / STEPS if len(edges) else -np.inf)
         explanation["degrees"] = np.ceil(degrees.round(3)).astype(int).tolist()
         explanation["weights"] = np.exp2((edges[:, 2] - typical) / STEPS).round(6).tolist()
     return explanation
@@ -47,8 +47,9 @@ def explanation_of(
 def _known_edges(nodes: np.ndarray, sample: Sample, memory: Memory) -> np.ndarray:
     """Sampled or remembered, as distinct pairs of ranks, the better first, and any level."""
     slots = np.arange(memory.neighbours.shape[1])
-    levels = memory.levels[nodes] if len(memory.tops) else memory.degrees[nodes, None] - slots
-    rows, slots = np.nonzero(levels >= max(memory.floor, 1))
+    weights = memory.weights
+    levels = weights.levels[nodes] if weights else memory.degrees[nodes, None] - slots
+    rows, slots = np.nonzero(levels >= (weights.floor if weights else 1))
     remembered = [nodes[rows], memory.neighbours[nodes[rows], slots]]
     ends = np.concatenate([sample.nodes[sample.edges[:, :2]], np.column_stack(remembered)])
     levels = np.concatenate([sample.edges[:, 2], levels[rows, slots]])

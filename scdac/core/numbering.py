@@ -10,15 +10,18 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from scdac.core.arrays import scramble, table_size, with_room
+from scdac.core.arrays import mixed, scramble, table_size, with_room
 from scdac.core.arrow import as_numpy, text_layout
 from scdac.core.ids import MAX_ID_BYTES, id_text
-from scdac.core.numba_adapter import kernel, prefetch, subroutine, wide
+from scdac.core.instructions_adapter import prefetch, word_at
+from scdac.core.numba_adapter import kernel, subroutine, wide
 from scdac.errors import InputError
 
 _MOST_NODES = 2**30
-_AHEAD = 24  # ids between asking for a slot's cache line and using it
+_AHEAD = 32  # ids between asking for a slot's cache line and using it
 _AT_ONCE = 2**15  # text ids that are hashed before they are looked up
+_MINUS, _ZERO = b"-0"
+_NUMBER_BITS = 2**32 - 1
 _NO_TEXT = np.frombuffer(bytes(1), np.uint8)
 
 
@@ -35,7 +38,7 @@ class Numbering:
         self._lengths = np.zeros(0, np.int32)  # of the text; 0 for an integer
         self._text = np.zeros(0, np.uint8)
         self._text_used = 0
-        # A key (the integer, or the text's hash), and its number + 1, negated for text.
+        # A key (the integer, or the text's hash), and its length above its number + 1.
         self._slots = np.zeros((table_size(0), 2), np.int64)
 
     def numbers(self, ids: pa.Array, *, add: bool = True) -> np.ndarray:
@@ -44,8 +47,8 @@ class Numbering:
         if not len(ids):
             return numbers
         if ids.type == pa.int64():
-            keys = _read_only(as_numpy(ids, np.int64))
-            self._look_up(keys, np.zeros((0, 2), np.int32), _NO_TEXT, numbers, add)
+            no_spans = np.zeros((0, 2), np.int32)
+            self._by_key(as_numpy(ids, np.int64), no_spans, _NO_TEXT, numbers, add)
             return numbers
         offsets, text = map(_read_only, text_layout(ids))
         for start in range(0, len(ids), _AT_ONCE):
@@ -54,12 +57,14 @@ class Numbering:
             if (good := _read_text(part, text, self._salt, keys, spans)) < len(keys):
                 id_text(ids[start + good].as_py())  # raises, and says why
             self._text = with_room(self._text, self._text_used + int(part[-1] - part[0]))
-            self._look_up(_read_only(keys), spans, text, numbers[start:], add)
+            self._look_up(keys, spans, text, numbers[start:], add)
         return numbers
 
     def names(self, numbers: np.ndarray) -> list[str]:
         """The ids that have these numbers."""
         labels, lengths = self._labels[numbers].tolist(), self._lengths[numbers].tolist()
+        if not self._text_used:
+            return list(map(str, labels))
         text = self._text.data
         return [
             str(text[label : label + length], "utf-8", "replace") if length else str(label)
@@ -107,13 +112,26 @@ class Numbering:
                 _read_text(_read_only(offsets), piece, self._salt, hashes, places)
                 keys[texts], spans[texts] = hashes, places
             self._text = with_room(self._text, len(text))
-            self._look_up(_read_only(keys), spans, piece, np.empty(len(keys), np.int32), True)
+            self._look_up(keys, spans, piece, np.empty(len(keys), np.int32), True)
         if self.count != len(labels):
             raise ValueError("an id is stored twice")
 
     def _look_up(
         self, keys: np.ndarray, spans: np.ndarray, text: np.ndarray, numbers: np.ndarray, add: bool
     ) -> None:
+        """By the keys, and then the texts are compared: apart, their cache misses overlap."""
+        self._by_key(keys, spans, text, numbers, add)
+        at = 0
+        while (at := _first_unlike(spans, text, at, numbers, self._labels, self._text)) < len(
+            spans
+        ):
+            keys[at] += 1  # another text has its hash, so it goes by the next
+            self._by_key(keys[at : at + 1], spans[at:], text, numbers[at:], add)
+
+    def _by_key(
+        self, keys: np.ndarray, spans: np.ndarray, text: np.ndarray, numbers: np.ndarray, add: bool
+    ) -> None:
+        keys = _read_only(keys)
         done = 0
         while True:
             labels = self._labels if add else self._labels[: self.count]  # as if it were full
@@ -164,27 +182,66 @@ def _read_text(
             stop -= 1
         if not 0 < stop - start <= MAX_ID_BYTES:
             return index
-        negative = text[start] == ord("-")
-        first = at = start + negative
-        value = np.uint64(0)
-        while at < stop and ord("0") <= text[at] <= ord("9"):
-            value = value * np.uint64(10) + np.uint64(text[at] - ord("0"))
-            at += 1
-        if (
-            at == stop
-            and 0 < stop - first <= 19
-            and (text[first] != ord("0") or stop - start == 1)
-            and value - np.uint64(negative) < np.uint64(2**63)
-        ):
-            keys[index] = -wide(value) if negative else wide(value)
-            spans[index, 0] = spans[index, 1] = 0
-            continue
-        value = np.uint64(salt)
-        for byte in range(start, stop):
-            value = (value ^ np.uint64(text[byte])) * np.uint64(0x9E3779B97F4A7C15)
-            value ^= value >> np.uint64(29)
-        keys[index], spans[index, 0], spans[index, 1] = wide(value), start, stop - start
+        is_integer, keys[index] = _as_integer(text, start, stop)
+        if not is_integer:
+            keys[index] = _hash(text, start, stop, salt)
+        spans[index, 0], spans[index, 1] = start, 0 if is_integer else stop - start
     return len(keys)
+
+
+@subroutine
+def _as_integer(text: np.ndarray, start: int, stop: int) -> tuple[bool, int]:
+    """With one way out, since Numba would count references to `text` at each."""
+    negative = wide(text[start] == _MINUS)
+    at, value = start + negative, np.uint64(0)
+    may_be = 0 < stop - at <= 19 and (text[at] != _ZERO or stop - start == 1)
+    while may_be and at < stop and _ZERO <= text[at] <= _ZERO + 9:
+        at, value = at + 1, value * np.uint64(10) + np.uint64(text[at] - _ZERO)
+    fits = value - np.uint64(negative) < np.uint64(2**63)
+    return bool(may_be & (at == stop) & fits), wide(value) * (1 - 2 * negative)
+
+
+@subroutine
+def _hash(text: np.ndarray, start: int, stop: int, salt: int) -> int:
+    value = mixed(salt + stop - start)
+    if stop - start < 8:
+        for at in range(start, stop):
+            value ^= wide(text[at]) << 8 * (at - start)
+        return value
+    for at in range(start, stop - 8, 8):
+        value = mixed(value ^ word_at(text, at))
+    return value ^ word_at(text, stop - 8)
+
+
+@kernel
+def _first_unlike(
+    spans: np.ndarray,
+    text: np.ndarray,
+    done: int,
+    numbers: np.ndarray,
+    labels: np.ndarray,
+    stored: np.ndarray,
+) -> int:
+    """From `done` on, the first text that differs from the one with its number."""
+    last, homes = len(spans) - 1, np.empty(len(spans), np.int64)
+    for index in range(done, len(spans)):
+        homes[index] = labels[numbers[index]] if numbers[index] >= 0 else 0
+    for index in range(done, len(spans)):
+        coming = min(index + _AHEAD, last)
+        prefetch(stored, homes[coming])
+        prefetch(stored, homes[coming] + spans[coming, 1] - 1)
+        start, home, difference = wide(spans[index, 0]), homes[index], wide(0)
+        length = wide(spans[index, 1]) if numbers[index] >= 0 else 0
+        if length < 8:
+            for at in range(length):
+                difference |= wide(text[start + at] ^ stored[home + at])
+        else:
+            difference = word_at(text, start + length - 8) ^ word_at(stored, home + length - 8)
+            for at in range(0, length - 8, 8):
+                difference |= word_at(text, start + at) ^ word_at(stored, home + at)
+        if difference:
+            return index
+    return len(spans)
 
 
 @kernel
@@ -203,32 +260,14 @@ def _number(
     salt: int,
 ) -> tuple[int, int, int]:
     """Goes on from `done`, and stops when the tables are full. Integers may come without spans."""
-    size = len(slots)
+    size, last = len(slots), len(keys) - 1
     for index in range(done, len(keys)):
-        if index + _AHEAD < len(keys):
-            prefetch(slots, 2 * _home(keys[index + _AHEAD], size, salt))
-        key = keys[index]
-        start = length = 0
+        prefetch(slots, 2 * _home(keys[min(index + _AHEAD, last)], size, salt))
+        key, start, length = keys[index], 0, 0
         if len(spans):
-            start, length = spans[index, 0], spans[index, 1]
-        if length and index + _AHEAD // 2 < len(keys):
-            likely = -slots[_home(keys[index + _AHEAD // 2], size, salt), 1] - 1
-            prefetch(labels, likely)
-            prefetch(lengths, likely)
-            likely = -slots[_home(keys[index + _AHEAD // 4], size, salt), 1] - 1
-            if likely >= 0:
-                prefetch(stored, labels[likely])
+            start, length = wide(spans[index, 0]), wide(spans[index, 1])
         slot = _home(key, size, salt)
-        while slots[slot, 1]:
-            entry = slots[slot, 1]
-            if slots[slot, 0] == key and (entry < 0) == (length > 0):
-                if not length:
-                    break
-                same = lengths[-entry - 1] == length
-                for byte in range(length if same else 0):
-                    same &= stored[labels[-entry - 1] + byte] == text[start + byte]
-                if same:
-                    break
+        while (slots[slot, 1] != 0) & ((slots[slot, 0] != key) | (slots[slot, 1] >> 32 != length)):
             slot = (slot + 1) & (size - 1)
         if not slots[slot, 1]:
             if count == len(labels):
@@ -238,8 +277,8 @@ def _number(
                 stored[used + byte] = text[start + byte]
             used += length
             count += 1
-            slots[slot, 0], slots[slot, 1] = key, -count if length else count
-        numbers[index] = abs(slots[slot, 1]) - 1
+            slots[slot, 0], slots[slot, 1] = key, length << 32 | count
+        numbers[index] = (slots[slot, 1] & _NUMBER_BITS) - 1
     return len(keys), count, used
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from scdac.core.numba_adapter import subroutine, wide
 
-_DIGIT_BITS = 12
+_DIGIT_BITS = 8
+_KEPT_BITS = 24
 
 
 @subroutine
@@ -14,20 +15,20 @@ def highest_first(bits: np.ndarray, order: np.ndarray, fixed: int, ignored: int)
     Scores come as their bits, which sort alike if none is negative, and the `ignored` lowest do
     not count. It is a radix sort: ties stay in order, and it is quick to compile.
     """
-    digits = 1 << _DIGIT_BITS
-    spare = np.empty(len(order), np.int32)
+    digits, passes = 1 << _DIGIT_BITS, (63 - ignored + _DIGIT_BITS - 1) // _DIGIT_BITS
+    spare, starts = np.empty(len(order), np.int32), np.zeros(passes * digits, np.int32)
     for place in range(fixed):
         spare[place] = order[place]
-    for shift in range(ignored, 63, _DIGIT_BITS):
-        starts = np.zeros(digits + 1, np.int32)
+    for place in range(fixed, len(order)):
+        key = ~bits[order[place]] >> ignored
+        for turn in range(passes):
+            starts[turn * digits + (key >> turn * _DIGIT_BITS & digits - 1)] += 1
+    for turn in range(passes):
+        total, shift = fixed, ignored + turn * _DIGIT_BITS
+        for digit in range(turn * digits, (turn + 1) * digits):
+            total, starts[digit] = total + starts[digit], total
         for place in range(fixed, len(order)):
-            starts[(~bits[order[place]] >> shift & digits - 1) + 1] += 1
-        total = fixed
-        for digit in range(digits):
-            total += starts[digit]
-            starts[digit] = total
-        for place in range(fixed, len(order)):
-            digit = ~bits[order[place]] >> shift & digits - 1
+            digit = turn * digits + (~bits[order[place]] >> shift & digits - 1)
             spare[starts[digit]] = order[place]
             starts[digit] += 1
         order, spare = spare, order
@@ -36,8 +37,8 @@ def highest_first(bits: np.ndarray, order: np.ndarray, fixed: int, ignored: int)
 
 @subroutine
 def best_first(scores: np.ndarray, count: int, fixed: int) -> np.ndarray:
-    """The positions below `count`, sorted in two passes: scores are cut in place to four digits."""
-    dropped = wide(63 - 2 * _DIGIT_BITS)
+    """The positions below `count`, in order. For speed, scores are cut in place to four digits."""
+    dropped = wide(63 - _KEPT_BITS)
     bits, order = scores.view(np.int64), np.empty(count, np.int32)
     for x in range(count):
         order[x], bits[x] = x, bits[x] >> dropped << dropped

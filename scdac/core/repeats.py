@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from scdac.core.arrays import scramble
-from scdac.core.numba_adapter import kernel, prefetch, subroutine, wide
+from scdac.core.instructions_adapter import prefetch
+from scdac.core.numba_adapter import kernel, subroutine, wide
 from scdac.messages import log
 
 _AHEAD = 24  # edges between asking for a slot's cache line and using it
@@ -60,12 +61,16 @@ class RepeatFilter:
             self._older = _table(older, self._full_size)
         size = self._full_size if len(older) else len(self._newer)
         while capacity(size) < len(newer):
-            size = next_size(size, self._full_size)
+            size = self._larger(size)
         self._newer, self._held = _table(newer, size), len(newer)
+
+    def _larger(self, size: int) -> int:
+        """Fourfold, since fresh memory costs more than filling it."""
+        return next_size(next_size(size, self._full_size), self._full_size)
 
     def _make_room(self) -> None:
         if len(self._newer) < self._full_size:
-            self._newer = _table(self._newer, next_size(len(self._newer), self._full_size))
+            self._newer = _table(self._newer, self._larger(len(self._newer)))
             return
         if len(self._older) and not self._has_warned:
             self._has_warned = True

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from scdac.core.degrees import DegreeCounts
+from scdac.core.degrees import DegreeCounts, Footprint
 
 
 class Sample(NamedTuple):
@@ -30,6 +30,8 @@ class Ranking(NamedTuple):
     curve_of: Callable[[np.ndarray], np.ndarray] | None = None  # the curve of nodes[places]
     confidence: float | None = None
     others: tuple["Ranking", ...] = ()  # the query's further communities, best first
+    footprint: Footprint | None = None  # without one, the whole sample
+    holds: Callable[[], bool] | None = None  # whether ranking again would give the same
 
 
 class Sampler(Protocol):

@@ -14,12 +14,13 @@ from scdac.core.changing import pairs
 from scdac.core.changing.levels import GONE, ORIGIN, Amounts, Clock
 from scdac.core.changing.repair import repair
 from scdac.core.changing.strengths import Strengths
+from scdac.core.degrees import Footprint
 from scdac.core.methods.refined import extract
 from scdac.core.methods.scdac import packed
 from scdac.core.methods.scdac.trees import Trees
 from scdac.core.numbering import Numbering
 from scdac.core.parameters import Parameters
-from scdac.core.sampler import Sample
+from scdac.core.sampler import Ranking, Sample
 from scdac.core.values import Values
 
 _ROWS_AT_ONCE = 2**17
@@ -41,6 +42,11 @@ class ChangingTrees(Trees):
         kept, parents, rows = repair(seeds, alive, edges, floor, self._parameters.hops)
         rows[:, 2] -= shift
         return packed.pack(seeds, nodes[kept], parents, rows)
+
+    def _footprint(self, query_id: str, ranking: Ranking) -> Footprint:
+        """A change anywhere in the tree can cut a branch off."""
+        opened, met = super()._footprint(query_id, ranking)
+        return Footprint(np.concatenate([opened, self._nodes(query_id)]), met)
 
 
 class ChangingGraph:

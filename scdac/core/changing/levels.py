@@ -4,6 +4,8 @@ Nothing stored has to decay. A half-life makes the level of a new edge rise with
 (forward decay, after Cormode and others), and whatever lies below a rising floor has faded.
 """
 
+import math
+
 import numpy as np
 
 from scdac.core.numba_adapter import subroutine
@@ -22,7 +24,7 @@ _GRAIN = 1024  # of a logarithm; coarser than the rounding by which two units di
 @subroutine
 def weight_of(level: int, unit: float) -> float:
     """Relative to the level `unit`."""
-    return np.exp2((level - unit) / STEPS) if level != GONE else 0.0
+    return math.exp2((level - unit) / STEPS) if level != GONE else 0.0
 
 
 class Clock:

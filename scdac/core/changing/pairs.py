@@ -1,5 +1,6 @@
 """The level of each pair of nodes, and how a row of the stream changes it."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from scdac.core.arrays import all_below, scramble
 from scdac.core.changing.levels import GONE, ORIGIN, STEPS, WEIGH_POWER
-from scdac.core.numba_adapter import kernel, prefetch, subroutine, wide
+from scdac.core.instructions_adapter import prefetch
+from scdac.core.numba_adapter import kernel, subroutine, wide
 from scdac.core.repeats import capacity, next_size, pair_key
 from scdac.messages import log
 
@@ -163,11 +165,11 @@ def _after(state: int, row_level: float, deletes: bool, power: int) -> int:
     if deletes and (count == 1 or not power):
         return 0
     if deletes:
-        level, count = level + STEPS / power * np.log2(1 - 1 / count), count - 1
+        level, count = level + STEPS / power * math.log2(1 - 1 / count), count - 1
     else:
         lower, level = min(level, row_level), max(level, row_level)
         if count and power:
-            level += STEPS / power * np.log2(1 + np.exp2(power / STEPS * (lower - level)))
+            level += STEPS / power * math.log2(1 + math.exp2(power / STEPS * (lower - level)))
         count = min(count + 1, _MOST_COUNT)
     return wide(level * 2**_FRACTION_BITS + 0.5) << _COUNT_BITS | count
 
@@ -193,7 +195,7 @@ def _take(
             coming = scramble(pair_key(u[row + _AHEAD], v[row + _AHEAD]))
             prefetch(newer, 2 * (coming * len(newer) >> 32))
             prefetch(older, 2 * (coming * len(older) >> 32))
-        if np.isnan(levels[row]):
+        if math.isnan(levels[row]):
             continue
         if u[row] == v[row]:
             tallies[SELF_LOOPS] += 1

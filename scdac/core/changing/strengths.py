@@ -1,13 +1,15 @@
 """Degrees as sums of weights, and each node's remembered neighbours with their levels."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from scdac.core.arrays import all_below, scramble, with_room
 from scdac.core.changing.levels import GONE, ORIGIN, STEPS, Clock, weight_of
-from scdac.core.degrees import DegreeCounts, Memory
-from scdac.core.numba_adapter import kernel, prefetch
+from scdac.core.degrees import DegreeCounts, Footprint, Memory, Weights, add_up, rounded
+from scdac.core.instructions_adapter import prefetch
+from scdac.core.numba_adapter import kernel, wide
 
 _AHEAD = 16
 _ARRAYS = ("degrees", "neighbours", "levels", "strengths", "tops")
@@ -27,14 +29,16 @@ class Strengths(DegreeCounts):
         self.strengths = np.zeros(0, np.float64)
         self.tops = np.zeros(0, np.int32)
         self.total = np.array([0.0, ORIGIN])  # the strength and the top of the whole stream
+        self._revisions = np.zeros(0, np.uint32)  # how often each node has changed; not saved
 
     def reserve(self, nodes: int) -> None:
         for name in _ARRAYS:
             setattr(self, name, with_room(getattr(self, name), nodes))
+        self._revisions = with_room(self._revisions, nodes)
 
     def change(self, ends: np.ndarray, changes: np.ndarray) -> None:
         arrays = (getattr(self, name) for name in _ARRAYS)
-        _change(ends.reshape(-1), changes, 2 * self.edges, self.total, *arrays)
+        _change(ends.reshape(-1), changes, 2 * self.edges, self.total, self._revisions, *arrays)
         self.edges += len(ends)
 
     def has_edges(self, nodes: np.ndarray | slice) -> np.ndarray:
@@ -48,9 +52,14 @@ class Strengths(DegreeCounts):
         """The unit is the seeds' heaviest edge, so a clique of such edges has a density of 1."""
         unit = self.levels[seeds].max(initial=GONE)
         unit = unit if unit >= self.clock.floor else self.tops[seeds].max()
-        volume = self.total[0] * np.exp2((self.total[1] - unit) / STEPS)
-        arrays = self.degrees, self.neighbours, self.levels, self.strengths, self.tops
-        return Memory(*arrays, self.clock.floor, float(unit), float(volume))
+        volume = rounded(self.total[0]) * np.exp2((self.total[1] - unit) / STEPS)
+        weights = Weights(self.levels, self.strengths, self.tops, self.clock.floor, float(unit))
+        return Memory(self.degrees, self.neighbours, weights, float(volume))
+
+    def stamp(self, footprint: Footprint) -> object:
+        nodes = np.concatenate(footprint)
+        revisions = add_up(self._revisions, nodes, nodes[:0])
+        return self.clock.floor, rounded(self.total[0]), self.total[1], revisions
 
     def sweep(self, shift: int) -> np.ndarray:
         """Clear the nodes without an edge, and lower all levels. Returns which nodes are left."""
@@ -66,10 +75,11 @@ class Strengths(DegreeCounts):
         for name in _ARRAYS:
             setattr(self, name, getattr(self, name)[kept])
         self.neighbours = numbers[self.neighbours].clip(0)
+        self._revisions = self._revisions[kept]
 
     @property
     def nbytes(self) -> int:
-        return sum(getattr(self, name).nbytes for name in _ARRAYS)
+        return self._revisions.nbytes + sum(getattr(self, name).nbytes for name in _ARRAYS)
 
     def arrays(self, nodes: int) -> Iterator[np.ndarray]:
         self.reserve(nodes)
@@ -84,6 +94,7 @@ class Strengths(DegreeCounts):
                 raise ValueError(f"unsound {name}")
             setattr(self, name, stored)
         self.total[:], self.edges = next(arrays), edges
+        self.reserve(nodes)
         if not all_below(self.neighbours, nodes):
             raise ValueError("unsound neighbours")
 
@@ -94,6 +105,7 @@ def _change(
     changes: np.ndarray,
     before: int,
     total: np.ndarray,
+    revisions: np.ndarray,
     degrees: np.ndarray,
     neighbours: np.ndarray,
     levels: np.ndarray,
@@ -104,7 +116,8 @@ def _change(
     width = neighbours.shape[1]
     for end in range(len(ends)):
         if end + _AHEAD < len(ends):
-            coming = np.int64(ends[end + _AHEAD])
+            coming = wide(ends[end + _AHEAD])
+            prefetch(revisions, coming)
             prefetch(degrees, coming)
             prefetch(strengths, coming)
             prefetch(tops, coming)
@@ -112,8 +125,9 @@ def _change(
             prefetch(levels, coming * width)
         x, y = ends[end], ends[end ^ 1]
         old, new, floor = changes[end >> 1, 0], changes[end >> 1, 1], changes[end >> 1, 2]
+        revisions[x] += 1
         if new > total[1]:
-            total[0], total[1] = total[0] * np.exp2((total[1] - new) / STEPS), new
+            total[0], total[1] = total[0] * math.exp2((total[1] - new) / STEPS), new
         total[0] = max(0.0, total[0] + weight_of(new, total[1]) - weight_of(old, total[1]))
 
         if tops[x] < floor:

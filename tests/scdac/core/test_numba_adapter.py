@@ -10,8 +10,9 @@ import numba
 import numpy as np
 import pytest
 
-from scdac.core.numba_adapter import lowest_bit, prefetch
-from tests.support import ROOT
+from scdac.core import numba_adapter
+from scdac.core.instructions_adapter import lowest_bit, prefetch
+from tests.support import COMMAND, ROOT
 
 MOVED = f"Numba {numba.__version__} differs: mend scdac/core/numba_adapter.py"
 CALLER = """
@@ -47,10 +48,6 @@ def test_numbas_own_cache_has_the_parts_that_ours_uses(name):
         pytest.fail(f"{MOVED} ({error})")
 
 
-def test_an_intrinsic_still_shows_its_source():
-    assert hasattr(prefetch, "_defn"), MOVED
-
-
 def test_the_processor_instructions_compile():
     @numba.njit
     def use(array):
@@ -74,8 +71,39 @@ def test_a_kernel_is_cached_until_what_it_calls_changes_or_the_cache_is_damaged(
     assert run(2) == "2 compiled", MOVED
 
 
+def without_a_cache(folder, *command, **variables):
+    """What the command prints, and the kernels that it compiles."""
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder), **variables}
+    printed = subprocess.check_output(command, env=environment, text=True, cwd=ROOT)
+    return printed, {path.name.partition("-")[0] for path in folder.rglob("*.nbi")}
+
+
+def test_every_kernel_stays_in_bounds_and_gives_the_same_bits_as_plain_python(tmp_path):
+    program = (sys.executable, "-m", "tests.every_kernel")
+    plain, none = without_a_cache(tmp_path, *program, "plain")
+    quick, compiled = without_a_cache(tmp_path, *program, "compiled", NUMBA_BOUNDSCHECK="1")
+    assert plain.splitlines() == quick.splitlines()
+    kernels = {
+        f"{path.stem}.{name}"
+        for path in (ROOT / "scdac").rglob("*.py")
+        for name in re.findall(r"^@kernel\ndef (\w+)", path.read_text(), re.MULTILINE)
+    }
+    assert (none, compiled ^ kernels) == (set(), set())
+
+
+def test_a_small_first_run_compiles_nothing(tmp_path):
+    command = (*COMMAND, "run", "examples/team.csv", "--query", "ada,ben")
+    printed, compiled = without_a_cache(tmp_path, *command, SCDAC_COMPILE="")
+    assert ("ada" in printed, compiled) == (True, set())
+
+
+def test_other_programs_keep_their_negative_indices():
+    numba_adapter._index_without_wrapping()
+    assert numba.njit(lambda array, index: array[index])(np.arange(5), -2) == 3, MOVED
+
+
 def test_nothing_else_imports_numba():
     imports = re.compile(r"^\s*(from|import) (numba|llvmlite)\b", re.MULTILINE)
     sources = [p for top in ("scdac", "transforms", "pipeline") for p in (ROOT / top).rglob("*.py")]
     users = [path.name for path in sources if imports.search(path.read_text(encoding="utf-8"))]
-    assert users == ["numba_adapter.py"]
+    assert sorted(users) == ["instructions_adapter.py", "numba_adapter.py"]

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from scdac.core.arrays import scramble
-from scdac.core.numba_adapter import kernel, prefetch, subroutine
+from scdac.core.instructions_adapter import prefetch
+from scdac.core.numba_adapter import kernel, subroutine, wide
 
 NONE = 0  # ends every chain: row 0 is never used
 _AHEAD = 16  # edges between asking for a cache line and using it
 
-ENTRY = np.dtype(
+_ENTRY_FIELDS = np.dtype(
     [
         ("credit", np.float64),
         ("score", np.float64),
@@ -24,7 +25,9 @@ ENTRY = np.dtype(
     ],
     align=True,
 )
-QUERY = np.dtype([("members", np.int32), ("first_member", np.int32), ("newest", np.int32)])
+_QUERY_FIELDS = [("members", np.int32), ("first_member", np.int32), ("newest", np.int32)]
+# As records, their fields are attributes in plain Python too.
+ENTRY, QUERY = np.dtype((np.record, _ENTRY_FIELDS)), np.dtype((np.record, _QUERY_FIELDS))
 
 
 class Table(NamedTuple):
@@ -55,8 +58,8 @@ def credit(table: Table, ends: np.ndarray, degrees: np.ndarray) -> int:
     entries, used, slots, queries, by_node = table
     for edge in range(len(ends)):
         if edge + _AHEAD < len(ends):
-            prefetch(by_node, np.int64(ends[edge + _AHEAD, 0]))
-            prefetch(by_node, np.int64(ends[edge + _AHEAD, 1]))
+            prefetch(by_node, ends[edge + _AHEAD, 0])
+            prefetch(by_node, ends[edge + _AHEAD, 1])
         u, v = ends[edge, 0], ends[edge, 1]
         at_u, at_v = by_node[u], by_node[v]
         if at_u == NONE and at_v == NONE:
@@ -142,7 +145,7 @@ def chain(following: np.ndarray, first: int) -> np.ndarray:
 
 @subroutine
 def _slot(entries: np.ndarray, slots: np.ndarray, query: int, node: int) -> int:
-    slot = scramble(query << 32 | node) & (len(slots) - 1)
+    slot = scramble(wide(query) << 32 | node) & (len(slots) - 1)
     while slots[slot] != NONE:
         if entries[slots[slot]].node == node and entries[slots[slot]].query == query:
             break

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scdac.core.degrees import DegreeCounts
+from scdac.core.degrees import DegreeCounts, Footprint
 from scdac.core.methods.refined.cut import conductances
 from scdac.core.methods.refined.gathering import gather
 from scdac.core.methods.refined.ranking import Found, find
@@ -25,7 +25,7 @@ def extract(sample: Sample, counts: DegreeCounts, parameters: Parameters) -> Ran
     wanted = max(_FEWEST_NODES, int(_NODES_PER_MEMBER * parameters.max_size))
     wanted *= _ROOM_FOR_TWO_KINDS if parameters.bipartite else 1
     memory = counts.memory(sample.nodes[:seeds])
-    vicinity = gather(*sample, memory, seeds + min(wanted, len(memory.degrees)))
+    vicinity, met = gather(*sample, memory, seeds + min(wanted, len(memory.degrees)))
     longest = max(seeds, min(parameters.max_size, len(vicinity.nodes)))
     counted = np.ones(len(vicinity.nodes), np.int32)
     if parameters.bipartite:
@@ -52,4 +52,4 @@ def extract(sample: Sample, counts: DegreeCounts, parameters: Parameters) -> Ran
         return Ranking(vicinity.nodes[order], scores[order], size, curve, later, confidence)
 
     best, *others = map(ranking_of, found)
-    return best._replace(others=tuple(others)) if others else best
+    return best._replace(others=tuple(others), footprint=Footprint(vicinity.nodes, met.copy()))

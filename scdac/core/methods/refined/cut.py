@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from scdac.core.floats import log
 from scdac.core.methods.refined.gathering import Vicinity
 from scdac.core.numba_adapter import kernel, subroutine
 
@@ -53,14 +54,14 @@ def evidence_of(spans: np.ndarray) -> float:
 @subroutine
 def size_costs(spans: np.ndarray, most: int, growth_weight: float) -> np.ndarray:
     """What the seeds say against each size from 1 to `most`, whatever the edges."""
-    evidence, costs = evidence_of(spans), np.zeros(most, np.float64)
+    evidence, logs, costs = evidence_of(spans), np.empty(most), np.empty(most)
     for at in range(most):
-        size, shortfall = at + 1.0, 1.0
-        costs[at] = evidence * growth_weight * math.log(size)
-        for turn in range(len(spans)):
-            shortfall *= max(1.0, _SPAN_SHARE * spans[turn] / size)
-        if shortfall > 1:
-            costs[at] += evidence * _SHORTFALL_WEIGHT * math.log(shortfall) / len(spans)
+        logs[at] = log(at + 1.0)
+        costs[at] = evidence * growth_weight * logs[at]
+    for turn in range(len(spans)):
+        least, weight = log(_SPAN_SHARE * spans[turn]), evidence * _SHORTFALL_WEIGHT / len(spans)
+        for at in range(most):
+            costs[at] += weight * max(0.0, least - logs[at])
     return costs
 
 
@@ -74,26 +75,32 @@ def prefix_costs(
     total: float,
 ) -> np.ndarray:
     """What speaks against each prefix, in a stream whose volume is `total`."""
-    costs = np.zeros(len(curve), np.float64)
+    costs = np.empty(len(curve))
     for at in range(len(curve)):
-        inside, size, share = 1 - curve[at], max(sizes[at], 1), volumes[at] / total
+        costs[at] = prior[max(sizes[at], 1) - 1]
+    for at in range(len(curve)):
+        inside, size, share = 1 - curve[at], max(float(sizes[at]), 1.0), volumes[at] / total
         # Joining well-separated cliques lowers conductance too, and only density tells against it.
-        tightness = (inside * min(1.0, inside * volumes[at] / max(at * (at + 1), 1))) ** 2
-        costs[at] = (
-            prior[size - 1]
-            + _CODE_WEIGHT * (_code_length(curve[at], share + _LEAST_SHARE) + share**4)
+        tightness = _square(inside * min(1.0, inside * volumes[at] / max(at * (at + 1.0), 1.0)))
+        costs[at] += (
+            _CODE_WEIGHT * (_code_length(curve[at], share + _LEAST_SHARE) + _square(_square(share)))
             + _HANDFUL_WEIGHT * (1 - tightness) / (evidence * size)
-            - _CLIQUE_WEIGHT * tightness**3
+            - _CLIQUE_WEIGHT * tightness * _square(tightness)
         )
     return costs
 
 
 @subroutine
+def _square(value: float) -> float:
+    """A power may round otherwise when it is compiled."""
+    return value * value
+
+
+@subroutine
 def _code_length(conductance: float, share: float) -> float:
     """The map equation, for each step of a walk, if the graph were made of sets like this one."""
-    exits = (1 + conductance) * math.log(1 + conductance)
-    exits -= conductance * math.log(conductance) if conductance else 0.0
-    return (1 - conductance) * math.log(share) + exits
+    exits = (1 + conductance) * log(1 + conductance) - conductance * log(conductance)
+    return (1 - conductance) * log(share) + exits
 
 
 @subroutine

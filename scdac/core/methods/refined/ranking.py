@@ -19,11 +19,11 @@ from scdac.core.numba_adapter import kernel, subroutine
 from scdac.core.order import best_first
 
 _ROUNDS = 3
-_NEARNESS_POWER = 0.25
 _DEGREE_POWER = 0.7
 # The cost of each e-fold in size. Early rounds cut short, so that the ranking grows from a core.
 _CORE_GROWTH, _FINAL_GROWTH = 0.22, 0.09
 _TEMPERATURE = 0.02  # cuts whose costs differ by this much are e times as likely
+_OUT_OF_REACH = 25 * _TEMPERATURE
 _LEAST_LINKS = 0.001  # keeps nodes without a link in order of nearness
 
 
@@ -45,27 +45,26 @@ def find(
     vicinity: Vicinity, seeds: int, counted: np.ndarray, most: int, volume: float, local: bool
 ) -> Found:
     """A size is of the nodes that are `counted`, and at most `most`. `volume` is the stream's."""
-    walked = walk(vicinity, seeds, counted)
-    return Found(*_refine(vicinity, *walked, seeds, counted, most, volume, local))
+    return Found(*_refine(vicinity, seeds, counted, most, volume, local))
 
 
 @kernel
 def _refine(
     vicinity: Vicinity,
-    degrees: np.ndarray,
-    nearness: np.ndarray,
-    spans: np.ndarray,
     seeds: int,
     counted: np.ndarray,
     most: int,
     stream_volume: float,
     local: bool,
 ) -> tuple[np.ndarray, np.ndarray, int, np.ndarray, float]:
+    degrees, nearness, spans = walk(vicinity, seeds, counted)
     count = len(degrees)
     scores, link_worth = np.zeros(count, np.float64), np.zeros(count, np.float64)
     for x in range(count):
         scores[x] = nearness[x] * math.sqrt(math.sqrt(degrees[x]))
-        link_worth[x] = nearness[x] ** _NEARNESS_POWER / degrees[x] ** _DEGREE_POWER
+        link_worth[x] = math.sqrt(math.sqrt(nearness[x]))
+    for x in range(count):
+        link_worth[x] /= math.pow(degrees[x], _DEGREE_POWER)
     order = by_walks = best_first(scores, count, seeds)
     prior, rounds_left = size_costs(spans, most, _CORE_GROWTH), _ROUNDS
     while True:
@@ -111,7 +110,7 @@ def _membership(order: np.ndarray, costs: np.ndarray, seeds: int) -> tuple[np.nd
     for at in range(seeds, len(costs)):
         best = at if costs[at] < costs[best] else best
     for at in range(len(costs) - 1, -1, -1):
-        if at >= seeds - 1:
+        if at >= seeds - 1 and costs[at] < costs[best] + _OUT_OF_REACH:
             total += math.exp((costs[best] - costs[at]) / _TEMPERATURE)
         membership[order[at]] = total
     for x in range(len(order)):

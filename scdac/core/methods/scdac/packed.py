@@ -1,8 +1,8 @@
 """Builds, opens and checks one packed sample.
 
-It is int32, in memory and in a saved file: a header of HEADER numbers, its nodes in order of
-admission, each node's parent as a position among them (a seed is its own), and rows of two
-positions and a multiplicity.
+It is int32: a header of HEADER numbers; rows of two positions and a multiplicity; its nodes in
+order of admission; each node's parent as a position among them (a seed is its own); and room to
+grow. A pruned node may stay as a GAP, with its rows, until the sample is *tidied*.
 """
 
 import numpy as np
@@ -10,24 +10,37 @@ import numpy as np
 from scdac.core.arrays import all_below
 from scdac.core.sampler import Sample
 
-SEEDS, NODES, EDGES, MERGED = range(4)  # MERGED: the rows left when repeats were last added up
-HEADER = 4
+# MERGED: the rows left when repeats were last added up
+SEEDS, NODES, EDGES, MERGED, GAPS = range(5)
+HEADER = 5
+GAP = -1
 
 _MOST_IN_A_ROW = 2**31 - 1
 
 
 def pack(seeds: int, nodes: np.ndarray, parents: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """A sample whose edges count as merged."""
-    header = np.array([seeds, len(nodes), len(edges), len(edges)])
-    return np.concatenate([header, nodes, parents, edges.reshape(-1)], dtype=np.int32)
+    header = np.array([seeds, len(nodes), len(edges), len(edges), 0])
+    return np.concatenate([header, edges.reshape(-1), nodes, parents], dtype=np.int32)
 
 
 def unpack(packed: np.ndarray) -> tuple[Sample, np.ndarray]:
-    """The sample and its parents, as views."""
-    size = int(packed[NODES])
-    nodes, parents = packed[HEADER : HEADER + size], packed[HEADER + size : HEADER + 2 * size]
-    edges = packed[HEADER + 2 * size :].reshape(int(packed[EDGES]), 3)
-    return Sample(int(packed[SEEDS]), nodes, edges), parents
+    """A tidy sample and its parents, as views."""
+    seeds, size, rows = packed[: EDGES + 1].tolist()
+    first = HEADER + 3 * rows
+    sample = Sample(seeds, packed[first : first + size], packed[HEADER:first].reshape(rows, 3))
+    return sample, packed[first + size : first + 2 * size]
+
+
+def lengths(headers: np.ndarray) -> np.ndarray:
+    """Of the samples that have these headers, without their room."""
+    return headers @ np.array([0, 2, 3, 0, 0]) + HEADER
+
+
+def encode(packed: np.ndarray) -> np.ndarray:
+    """The stored form of a tidy sample: the header without GAPS, nodes, parents and rows."""
+    sample, parents = unpack(packed)
+    return np.concatenate([packed[:GAPS], sample.nodes, parents, sample.edges.reshape(-1)])
 
 
 def merge_repeats(packed: np.ndarray) -> np.ndarray:
@@ -42,15 +55,18 @@ def merge_repeats(packed: np.ndarray) -> np.ndarray:
     return pack(seeds, nodes, parents, np.column_stack([pairs >> 32, pairs & 2**32 - 1, counts]))
 
 
-def check(packed: np.ndarray, seeds: np.ndarray, node_count: int, hops: int, least: int) -> None:
+def decode(
+    stored: np.ndarray, seeds: np.ndarray, node_count: int, hops: int, least: int
+) -> np.ndarray:
     """Raise ValueError unless the kernels, which check no bounds, can take it."""
-    if packed.dtype != np.int32 or len(packed) < HEADER or packed[:HEADER].min() < 0:
+    if stored.dtype != np.int32 or len(stored) < GAPS or stored[:GAPS].min() < 0:
         raise ValueError("unsound sample")
-    sample, parents = unpack(packed)
+    nodes, parents, rows = np.split(stored[GAPS:], int(stored[NODES]) * np.array([1, 2]))
+    sample = Sample(int(stored[SEEDS]), nodes, rows.reshape(int(stored[EDGES]), 3))
     size = len(sample.nodes)
     if not (
         sample.seeds == len(seeds)
-        and size == len(parents) == packed[NODES] == len(np.unique(sample.nodes))
+        and size == len(parents) == stored[NODES] == len(np.unique(sample.nodes))
         and np.array_equal(sample.nodes[: len(seeds)], seeds)
         and np.array_equal(parents[: len(seeds)], np.arange(len(seeds)))
         and all_below(sample.nodes, node_count)
@@ -64,3 +80,6 @@ def check(packed: np.ndarray, seeds: np.ndarray, node_count: int, hops: int, lea
         ancestors = parents[ancestors]
     if not all_below(ancestors, len(seeds)):
         raise ValueError("unsound distance tree")
+    packed = pack(sample.seeds, nodes, parents, sample.edges)
+    packed[MERGED] = stored[MERGED]
+    return packed

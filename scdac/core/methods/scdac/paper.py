@@ -10,7 +10,9 @@ import numpy as np
 
 from scdac.core.adjacency import Adjacency, adjacency
 from scdac.core.degrees import DegreeCounts
-from scdac.core.numba_adapter import kernel, lowest_bit, subroutine, wide
+from scdac.core.instructions_adapter import lowest_bit
+from scdac.core.methods.scdac.packed import GAP
+from scdac.core.numba_adapter import kernel, subroutine, wide
 from scdac.core.order import highest_first
 from scdac.core.parameters import Parameters
 from scdac.core.sampler import Ranking, Sample
@@ -27,7 +29,7 @@ def _distance(x: int, seeds: int, parents: np.ndarray, hops: int) -> int:
     steps = 0
     for _ in range(hops):
         steps += x >= seeds
-        x = parents[np.uint32(x)]
+        x = parents[x]
     return steps
 
 
@@ -47,42 +49,45 @@ def sample_edges(
 ) -> tuple[int, int]:
     """Take each edge (u, v) that touches the sample. Returns the lengths of `nodes` and `edges`.
 
-    The ends at sampled nodes are marked, and `places` has those nodes. The marks get cleared.
+    The ends at sampled nodes are marked, and `places` has those nodes. The marks get cleared,
+    but for a last word that ends the search.
     Unless `levels` is empty, a row holds its edge's level, and 0 is a deletion (not in the paper).
     """
-    added = 0
-    for word in range(len(marks)):
-        while marks[word]:
-            bit = lowest_bit(marks[word])
-            end = 64 * word + bit
-            both = marks[word] >> (bit ^ 1) & 1
-            marks[word] &= ~(3 << (bit & ~1))
-            u = wide(places[end])
-            near = _distance(u, seeds, parents, hops)
-            level = levels[end >> 1] if len(levels) else 1
-            if not level and not both:
-                continue
-            if both:  # keep the edge; if it is a shorter way to T, move the farther end
-                v = wide(places[end ^ 1])
-                far = _distance(v, seeds, parents, hops) if level else near
-                if far - near >= 2:
-                    parents[v] = u
-                elif near - far >= 2:
-                    parents[u] = v
-            elif near < hops:  # admit v as a child of u, and mark its later edges
-                v = size
-                nodes[v], parents[v] = ends[end ^ 1], u
-                size += 1
-                link = following[end ^ 1]
-                while link:
-                    places[link - 1] = v
-                    marks[link - 1 >> 6] |= 1 << (link - 1 & 63)
-                    link = following[link - 1]
-            else:
-                continue
-            edges[added], edges[added + 1], edges[added + 2] = u, v, level
-            added += 3
-    return size, added
+    added = word = 0
+    while True:
+        while not marks[word]:
+            word += 1
+        if word == len(marks) - 1:
+            return size, added
+        bit = lowest_bit(marks[word])
+        end = 64 * word + bit
+        both = marks[word] >> (bit ^ 1) & 1
+        marks[word] &= ~(wide(3) << (bit & ~1))
+        u = wide(places[end])
+        near = _distance(u, seeds, parents, hops)
+        level = levels[end >> 1] if len(levels) else 1
+        if not level and not both:
+            continue
+        if both:  # keep the edge; if it is a shorter way to T, move the farther end
+            v = wide(places[end ^ 1])
+            far = _distance(v, seeds, parents, hops) if level else near
+            if far - near >= 2:
+                parents[v] = u
+            elif near - far >= 2:
+                parents[u] = v
+        elif near < hops:  # admit v as a child of u, and mark its later edges
+            v = size
+            nodes[v], parents[v] = ends[end ^ 1], u
+            size += 1
+            later = wide(following[end ^ 1])
+            while later >= 0:
+                places[later] = v
+                marks[later >> 6] |= 1 << (later & 63)
+                later = wide(following[later])
+        else:
+            continue
+        edges[added], edges[added + 1], edges[added + 2] = u, v, level
+        added += 3
 
 
 # 2. Pruning
@@ -90,34 +95,36 @@ def sample_edges(
 
 @subroutine
 def prune_nodes(
-    seeds: int, parents: np.ndarray, hops: int, keep: int, positions: np.ndarray
+    seeds: int, nodes: np.ndarray, parents: np.ndarray, hops: int, keep: int, dist: np.ndarray
 ) -> None:
-    """Give the `keep` nodes of least dist their new positions, and the others -1."""
-    for x in range(len(parents)):
-        positions[x] = _distance(x, seeds, parents, hops)
-    farthest, nearer = hops + 1, len(parents)
+    """Leave the `keep` nodes of least dist, and turn the others into gaps."""
+    size = len(nodes)
+    for x in range(size):
+        dist[x] = x >= seeds
+    for _ in range(hops - 1):  # for all nodes at once, which is quicker than `_distance`
+        for x in range(seeds, size):
+            dist[x] = dist[parents[x]] + 1
+    for x in range(size):
+        dist[x] = hops + 1 if nodes[x] == GAP else dist[x]
+    farthest, nearer = hops + 1, size
     while nearer > keep:
-        farthest -= 1
-        nearer = 0
-        for x in range(len(parents)):
-            nearer += positions[x] < farthest
-    ties, kept = keep - nearer, 0
-    for x in range(len(parents)):
-        is_tie = positions[x] == farthest
-        stays = (positions[x] < farthest) | (is_tie & (ties > 0))
-        ties -= is_tie
-        positions[x] = kept if stays else -1
-        kept += stays
+        farthest, nearer = farthest - 1, 0
+        for x in range(size):
+            nearer += dist[x] < farthest
+    ties, x = keep - nearer, 0
+    while ties:
+        ties, x = ties - int(dist[x] == farthest), x + 1
+    for y in range(size):
+        nodes[y] = nodes[y] if dist[y] < farthest + (y < x) else GAP
 
 
 @subroutine
-def prune_edges(edges: np.ndarray, positions: np.ndarray, output: np.ndarray) -> int:
-    """Write the rows whose ends both stay. May write one row past the length it returns."""
+def prune_edges(edges: np.ndarray, positions: np.ndarray) -> int:
+    """Move up the rows whose ends both have a position still. Returns where they end."""
     at = 0
-    for row in range(len(edges) // 3):
-        u, v = positions[np.uint32(edges[3 * row])], positions[np.uint32(edges[3 * row + 1])]
-        output[np.uint64(at)], output[np.uint64(at + 1)] = u, v
-        output[np.uint64(at + 2)] = edges[3 * row + 2]
+    for row in range(0, len(edges), 3):
+        u, v = positions[edges[row]], positions[edges[row + 1]]
+        edges[at], edges[at + 1], edges[at + 2] = u, v, edges[row + 2]
         at += 3 * ((u | v) >= 0)
     return at
 

@@ -5,96 +5,122 @@ marks the ends at its own nodes in a bitmap, and visits the marks in order. Edge
 the ends 2e and 2e + 1.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from scdac.core.methods.scdac.packed import EDGES, HEADER, MERGED, NODES, SEEDS
+from scdac.core.instructions_adapter import prefetch
+from scdac.core.methods.scdac.packed import EDGES, GAP, GAPS, HEADER, NODES, SEEDS
 from scdac.core.methods.scdac.paper import prune_edges, prune_nodes, sample_edges
-from scdac.core.numba_adapter import kernel, prefetch, subroutine, wide
+from scdac.core.numba_adapter import kernel, subroutine, wide
+
+_AHEAD = 32
+
+
+class Run(NamedTuple):
+    ends: np.ndarray  # int32: the node at each
+    levels: np.ndarray  # int32, by edge; empty without weights
+    following: np.ndarray  # int32: the next end at the same node, or -1
+    first: np.ndarray  # int32, by node: its first end, if it is present
+    present: np.ndarray  # int64: a bit for node x at x + 1, so that a gap has one too
 
 
 @kernel
-def index_ends(ends: np.ndarray, first: np.ndarray, following: np.ndarray) -> None:
-    """Chain the ends at each node in order. Both arrays hold an end + 1, or 0 for none."""
+def index_ends(run: Run) -> None:
+    """Chain the ends at each node in order. No node may be present yet."""
+    ends, _, following, first, present = run
     for end in range(len(ends) - 1, -1, -1):
-        if end >= 32:
-            prefetch(first, ends[end - 32])
-        following[end] = first[ends[end]]
-        first[ends[end]] = end + 1
+        prefetch(first, ends[max(end - _AHEAD, 0)])
+        node = wide(ends[end])
+        following[end], first[node] = first[node] | _is_present(present, node) - 1, end
+        present[node + 1 >> 6] |= 1 << (node + 1 & 63)
 
 
-def clear_index(ends: np.ndarray, first: np.ndarray) -> None:
+def clear_index(run: Run) -> None:
     """Undo `index_ends`, by whichever way is quicker."""
-    if len(first) < 16 * len(ends):
-        first.fill(0)
+    if len(run.present) < 16 * len(run.ends):
+        run.present.fill(0)
     else:
-        first[ends] = 0
+        run.present[run.ends + 1 >> 6] = 0
 
 
 @kernel
 def advance_samples(
     packed: np.ndarray,
     starts: np.ndarray,
-    ends: np.ndarray,
-    first: np.ndarray,
-    following: np.ndarray,
-    levels: np.ndarray,
+    done: int,
+    run: Run,
     hops: int,
     keep: int,
+    most_gaps: int,
     scratch: np.ndarray,
-    output: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Apply the run, prune each sample to `keep` nodes, and update `starts`.
+) -> tuple[int, int]:
+    """Apply the run, prune each sample to `keep` nodes, and tidy it if it has too many gaps.
 
+    Goes on from `done`, and stops at a sample that lacks room: returns it, and the length it needs.
     Each row of `scratch` has room for the largest sample's nodes, and twice the run's ends.
-    Returns `packed` and the spare array `output`, each replaced only if its size is unfit:
-    fresh memory costs more in page faults than all the work here.
     """
+    ends, levels, following, _, _ = run
     nodes, parents, places = scratch[0], scratch[1], scratch[2]
     new_edges, work = scratch[3], scratch[4]
-    marks = np.zeros(len(ends) // 64 + 1, np.int64)
-    at = 0
-    for query in range(len(starts) - 1):
+    marks = np.zeros(len(ends) // 64 + 2, np.int64)
+    marks[len(marks) - 1] = 1
+    for query in range(done, len(starts) - 1):
         sample = packed[starts[query] : starts[query + 1]]
-        seeds, size = wide(sample[SEEDS]), wide(sample[NODES])
-        _copy(sample[HEADER : HEADER + size], nodes)
-        _copy(sample[HEADER + size : HEADER + 2 * size], parents)
-        old_edges = sample[HEADER + 2 * size :]
-        _mark_sample(nodes[:size], ends, first, following, marks, places, work)
+        seeds, before, gaps = wide(sample[SEEDS]), wide(sample[NODES]), wide(sample[GAPS])
+        filled = HEADER + 3 * wide(sample[EDGES])
+        is_touched = _mark_sample(sample[filled : filled + before], run, marks, places, work)
+        if not (is_touched or before - gaps > keep or gaps > most_gaps):
+            continue
+        _copy(sample[filled : filled + before], nodes)
+        _copy(sample[filled + before : filled + 2 * before], parents)
         size, added = sample_edges(
-            seeds, size, nodes, parents, hops, ends, levels, following, marks, places, new_edges
+            seeds, before, nodes, parents, hops, ends, levels, following, marks, places, new_edges
         )
 
-        kept = min(size, max(keep, seeds))
-        needed = at + HEADER + 2 * kept + len(old_edges) + added + 3
-        if needed > len(output):
-            longer = np.empty(2 * needed, np.int32)
-            _copy(output[:at], longer)
-            output = longer
-        kept_nodes, kept_parents = output[at + HEADER :], output[at + HEADER + kept :]
-        kept_edges = output[at + HEADER + 2 * kept :]
-        if kept == size:
-            _copy(nodes[:size], kept_nodes)
-            _copy(parents[:size], kept_parents)
-            _copy(old_edges, kept_edges)
-            _copy(new_edges[:added], kept_edges[len(old_edges) :])
-            filled = len(old_edges) + added
-        else:
-            prune_nodes(seeds, parents[:size], hops, kept, work)
-            for x in range(size):
-                if work[x] >= 0:
-                    kept_nodes[np.uint32(work[x])] = nodes[x]
-                    kept_parents[np.uint32(work[x])] = work[np.uint32(parents[x])]
-            filled = prune_edges(old_edges, work, kept_edges)
-            filled += prune_edges(new_edges[:added], work, kept_edges[filled:])
-        output[at + SEEDS], output[at + NODES] = seeds, kept
-        output[at + EDGES], output[at + MERGED] = filled // 3, sample[MERGED]
-        starts[query] = at
-        at += HEADER + 2 * kept + filled
-    starts[-1] = at
-    if not at <= len(packed) <= 2 * at:
-        packed = np.empty(at + at // 4, np.int32)
-    _copy(output[:at], packed)
-    return packed, output
+        kept, settled = min(size - gaps, max(keep, seeds)), before
+        if kept < size - gaps or gaps > most_gaps:
+            if kept < size - gaps:
+                prune_nodes(seeds, nodes[:size], parents, hops, kept, work)
+            # Most that go have only just come. Closing the other gaps means rewriting every row.
+            settled = before if _count_gaps(nodes[:before]) <= most_gaps else 0
+            size = _close_gaps(nodes[:size], parents, settled, work)
+            added = prune_edges(new_edges[:added], work)
+        needed = filled + added + 2 * size
+        if needed > len(sample):
+            return query, needed
+        if not settled:
+            filled = HEADER + prune_edges(sample[HEADER:filled], work)
+        _copy(new_edges[:added], sample[filled:])
+        filled += added
+        _copy(nodes[:size], sample[filled:])
+        _copy(parents[:size], sample[filled + size :])
+        sample[NODES], sample[EDGES], sample[GAPS] = size, (filled - HEADER) // 3, size - kept
+    return len(starts) - 1, 0
+
+
+@subroutine
+def _count_gaps(nodes: np.ndarray) -> int:
+    gaps = 0
+    for x in range(len(nodes)):
+        gaps += nodes[x] == GAP
+    return gaps
+
+
+@subroutine
+def _close_gaps(nodes: np.ndarray, parents: np.ndarray, settled: int, positions: np.ndarray) -> int:
+    """Those from `settled` on. Fills in each node's new position, or -1, and returns the size."""
+    for x in range(settled):
+        positions[x] = -1 if nodes[x] == GAP else x
+    size = settled
+    for x in range(settled, len(nodes)):
+        node = nodes[x]
+        positions[x], nodes[size], parents[size] = -1 if node == GAP else size, node, parents[x]
+        size += node != GAP
+    for x in range(size):  # the parent of a gap does not matter, as long as it is a position
+        if parents[x] >= settled:
+            parents[x] = max(positions[parents[x]], 0)
+    return size
 
 
 @subroutine
@@ -105,30 +131,35 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @subroutine
+def _is_present(present: np.ndarray, node: int) -> int:
+    return present[node + 1 >> 6] >> (node + 1 & 63) & 1
+
+
+@subroutine
 def _mark_sample(
-    nodes: np.ndarray,
-    ends: np.ndarray,
-    first: np.ndarray,
-    following: np.ndarray,
-    marks: np.ndarray,
-    places: np.ndarray,
-    queue: np.ndarray,
-) -> None:
-    """Mark the ends at these nodes, and note each one's position in the sample.
+    nodes: np.ndarray, run: Run, marks: np.ndarray, places: np.ndarray, queue: np.ndarray
+) -> bool:
+    """Mark the ends at these nodes, and note each one's position. Returns whether there are any.
 
     Every entry is written, and counted only if real: a branch here would be mispredicted.
     """
+    ends, _, following, first, present = run
     queued = 0
-    for x in range(len(nodes)):
-        link = first[np.uint32(nodes[x])]
-        queue[np.uint64(queued)], queue[np.uint64(queued + 1)] = link, x
-        queued += 2 * (link > 0)
+    for x in range(len(nodes) if len(ends) else 0):
+        queue[queued + 1] = x
+        queued += 2 * _is_present(present, wide(nodes[x]))
+    for at in range(0, queued, 2):
+        queue[at] = first[nodes[queue[at + 1]]]
     done = 0
     while done < queued:
-        end, x = np.uint32(queue[done] - 1), queue[done + 1]
-        prefetch(ends, wide(end))
+        end, x = wide(queue[done]), queue[done + 1]
+        coming = queue[min(done + _AHEAD, queued - 2)]
+        prefetch(following, coming)
+        prefetch(ends, coming)
+        prefetch(places, coming)
         places[end] = x
         marks[end >> 6] |= 1 << (end & 63)
         queue[queued], queue[queued + 1] = following[end], x
-        queued += 2 * (following[end] > 0)
+        queued += 2 * (following[end] >= 0)
         done += 2
+    return queued > 0
