@@ -51,6 +51,7 @@ setup(
     install_requires=[
         f"apache-beam{BEAM}",
         "mmh3>=4",
+        "msgspec>=0.19",
         "numba>=0.61,<0.69",  # scdac/core/numba_adapter.py uses its internals
         "numpy>=1.26",
         "plotly>=6",

@@ -2,13 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from scdac import Community
 from scdac.core.steady import Steadiness
+from scdac.live.delivery import EncodedRow, json_line
 from scdac.live.framing import frame, unframe
 from scdac.live.record import RECORD_VERSION, Record
 from scdac.live.shard import Due, Shard
@@ -22,6 +23,12 @@ class _Told:
     has_missing_nodes: bool = False
     digests: dict[str, str] = field(default_factory=dict)  # of the members, by open window
     steadiness: Steadiness | None = None
+    digested: tuple[Sequence[str], str] | None = None  # the last, which often comes again
+
+    def digest_of(self, members: Sequence[str]) -> str:
+        if self.digested is None or self.digested[0] != members:
+            self.digested = members, _digest(members)
+        return self.digested[1]
 
     def encode(self) -> dict[str, object]:
         return {
@@ -55,26 +62,29 @@ class History:
     def has_missing_nodes(self, query_id: str) -> bool:
         return query_id in self._told and self._told[query_id].has_missing_nodes
 
-    def records(self, due: Due) -> Iterator[Record]:
+    def records(self, due: Due) -> list[EncodedRow]:
+        """Those of the answers that are news."""
         window = str(due.pane.start)
         detector = due.pane.detector
-        earlier = {name: self._told[name].steadiness for name in due.queries if name in self._told}
+        earlier = {name: self._told.setdefault(name, _Told()).steadiness for name in due.queries}
         steadiness = {name: Steadiness(*saved) for name, saved in earlier.items() if saved}
-        moment = f"{window} {detector._progress}"
-        answers = detector._communities(due.queries, self._explain, steadiness, moment)
-        for name, community in answers.items():
-            told = self._told.setdefault(name, _Told())
+
+        def line_of(name: str, community: Community) -> bytes:
+            told = self._told[name]
             told.has_missing_nodes = bool(community.missing_nodes)
             told.steadiness = None if due.last and not due.pane.end else steadiness.get(name)
             # That a node of the query has faded is news too.
             faded = community.missing_nodes if detector.parameters.half_life else ()
-            others = (other["members"] for other in community.others)
-            digest = _digest(community.members + faded) + "".join(sorted(map(_digest, others)))
+            digest = told.digest_of(community.members + faded)
+            digest += "".join(sorted(_digest(other["members"]) for other in community.others))
             changed = told.digests.pop(window, None) != digest
             if not due.last:
                 told.digests[window] = digest
-            if changed or due.final:
-                yield _record(name, community, due, told)
+            return json_line(_record(name, community, due, told)) if changed or due.final else b""
+
+        moment = f"{window} {detector._progress}"
+        lines = detector._communities(due.queries, self._explain, steadiness, moment, line_of)
+        return [EncodedRow(line) for line in lines.values() if line]
 
 
 def peek(shard: Shard, nodes: Iterable[str], *, explain: bool = False) -> Record | None:

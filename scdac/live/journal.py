@@ -4,7 +4,6 @@ A batch therefore costs its own size, not the state's. The snapshot is rewritten
 outgrown it, which spreads that cost over as many bytes of batches.
 """
 
-import uuid
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -65,8 +64,6 @@ def restore(shard: Shard, snapshot: Iterable[bytes], log: Iterable[bytes]) -> Sh
 
 def record(shard: Shard, batch: Batch, head: Head, snapshot: Any, log: Any) -> None:
     """Make the bags hold the shard, to which the batch has just been applied."""
-    head.revision = uuid.uuid4().hex
-    head.next_number = batch.number + 1
     weight = head.log_bytes + head.log_entries * _ENTRY_WEIGHT
     if weight < _LEAST_LOG_BYTES or weight < shard.nbytes:
         entry = batch.encode()

@@ -25,6 +25,7 @@ class Plan:
     explain: bool = False
     threads: int | None = None  # None is one for each core
     restate: bool = False  # after a restore, answers are sent even if they have not changed
+    is_restorable: bool = True  # if no runner will ever go back, a shard stays in memory alone
 
     def __post_init__(self) -> None:
         if seconds := self.parameters.half_life:

@@ -79,6 +79,12 @@ class Timing:
             _USUAL_JUMP if self.window or self.every else harmless
         )
 
+    def falls_due(self, before: tuple[int, int], after: tuple[int, int]) -> bool:
+        """Between two places in the stream: each a count of edges, and a watermark."""
+        step = self.every_edges
+        passes_a_count = step is not None and before[0] // step != after[0] // step
+        return passes_a_count or after[1] >= self.next_boundary(before[1])
+
     def next_boundary(self, time: int) -> int:
         """The first moment after `time` at which a window ends or `every` falls due."""
         boundary = (time // self.every + 1) * self.every if self.every else NEVER

@@ -10,9 +10,10 @@ from scdac.io.kafka.client import topic_id
 from scdac.io.kafka.connection import Connection, KafkaError, KafkaException, kafka
 from scdac.io.locations import Position
 from scdac.io.overlaps import Use
-from scdac.io.sinks.formats import JSONL, json_lines
+from scdac.io.sinks.formats import JSONL
 from scdac.io.sinks.refused_rows import Refusal, RefusedRows
 from scdac.io.sinks.sink import POSITION_VERSION, Output, Row, Sink
+from scdac.live.delivery import json_line
 from scdac.messages import log
 
 _WARNING_SECONDS = 5.0
@@ -79,7 +80,7 @@ class TopicWriter:
 
         for row in rows:
             key = row[self._key].encode(errors="backslashreplace")
-            value = json_lines.encode(row).rstrip(b"\n")
+            value = json_line(row).rstrip(b"\n")
             try:
                 self._producer.produce(self._topic, value, key, on_delivery=partial(note, row))
             except KafkaException as error:
@@ -111,4 +112,4 @@ class TopicWriter:
             is_denied = error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED
             mend = "Grant this user Write on it." if is_denied else "Check the topic and brokers."
             raise ScdacError(f"cannot write to the topic {self._topic}: {cause}\n{mend}")
-        return row, f"{cause}: {len(json_lines.encode(row)) - 1:,} bytes for {self._topic}"
+        return row, f"{cause}: {len(json_line(row)) - 1:,} bytes for {self._topic}"

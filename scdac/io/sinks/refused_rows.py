@@ -6,8 +6,8 @@ from pathlib import Path
 from scdac.errors import InputError
 from scdac.io.filesystem import check_writable
 from scdac.io.locations import Location
-from scdac.io.sinks.formats import json_lines
 from scdac.io.sinks.sink import Row, writing
+from scdac.live.delivery import json_line
 from scdac.messages import log
 
 Refusal = tuple[Row, str]
@@ -29,7 +29,7 @@ class RefusedRows:
         if not refusals:
             return
         path = Path(self._location.path)
-        lines = b"".join(json_lines.encode({**r, "refused_because": why}) for r, why in refusals)
+        lines = b"".join(json_line({**r, "refused_because": why}) for r, why in refusals)
         with writing(self._location):
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("a+b") as file:

@@ -21,9 +21,6 @@ _LASTING = (
     *("columns", "time_column", "weight_column", "op_column"),
     *("header", "delimiter", "encoding", "time_format", "decimal", "adjacency", "sheet"),
 )
-# What a position lacks, if it is older than the flag, was not set.
-_ADDED: dict[str, Any] = dict.fromkeys(("weight_column", "op_column", "decimal", "sheet"))
-_ADDED["adjacency"] = False
 
 
 def open_edges(options: SourceOptions, position: Position | None = None) -> EdgeSource:
@@ -67,7 +64,7 @@ def open_queries(
 def _kind_of(options: SourceOptions, position: Position | None) -> Any:
     if position:
         check_version("the input's position", position["version"], _VERSION)
-        refuse_changes(_ADDED | position["settings"], stamp(options)["settings"])
+        refuse_changes(position["settings"], stamp(options)["settings"])
     kinds = {SERVICES.get(Location(source).scheme or "", _FILES) for source in options.sources}
     if len(kinds) > 1:
         raise InputError("a job reads either Kafka topics or files; run one for each")

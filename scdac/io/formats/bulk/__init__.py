@@ -138,6 +138,11 @@ def _read_delimited(data: bytes, delimiter: str, dialect: Dialect) -> list[pa.Ar
 
         if integers := read_integers(data, delimiter, dialect.columns):
             return integers
+    if is_large and not (quoted or dialect.split_time):
+        from scdac.io.formats.bulk.texts import read_texts
+
+        if texts := read_texts(data, delimiter, dialect.columns):
+            return texts
     if (b"#" in data or b"%" in data) and found(data, _COMMENT):
         return None
     if any(sign[-1:] in data and sign in data for sign in DECORATION_SIGNS) and found(

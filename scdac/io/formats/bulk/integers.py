@@ -26,35 +26,34 @@ def read_integers(data: bytes, delimiter: str, wanted: list[int]) -> list[pa.Arr
 @kernel
 def _scan(codes: np.ndarray, mark: int, slots: np.ndarray, columns: np.ndarray) -> bool:
     """Every loop stops at a line feed, and `codes` ends with one, so none runs past the end."""
-    one = np.uint64(1)  # with an unsigned index, Numba leaves out the test for a negative one
-    at = np.uint64(0)
+    at = 0
     other_mark = _TAB if mark == _SPACE else mark
     for line in range(columns.shape[1]):
         for field in range(len(slots)):
             if field:
                 if codes[at] != mark and codes[at] != other_mark:
                     return False
-                at += one
+                at += 1
             while mark == _SPACE and (codes[at] == _SPACE or codes[at] == _TAB):
-                at += one
+                at += 1
             start = at
             if slots[field] < 0:
                 while _PLUS <= codes[at] <= _TILDE and codes[at] != mark:
-                    at += one
+                    at += 1
                 if at == start:
                     return False
                 continue
             number = np.int64(0)
             while _ZERO <= codes[at] <= _ZERO + 9:
                 number = 10 * number + np.int64(codes[at]) - _ZERO
-                at += one
-            digits = np.int64(at - start)
+                at += 1
+            digits = at - start
             if not 0 < digits <= _MOST_DIGITS or (digits > 1 and codes[start] == _ZERO):
                 return False
             columns[slots[field], line] = number
         if codes[at] != _LINE_FEED and codes[at] != mark and codes[at] != other_mark:
             return False
         while codes[at] != _LINE_FEED:
-            at += one
-        at += one
+            at += 1
+        at += 1
     return True

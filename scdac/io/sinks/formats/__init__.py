@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO
 
-from scdac.io.sinks.formats import json_lines, parquet, spreadsheet
+from scdac.io.sinks.formats import parquet, spreadsheet
 from scdac.io.sinks.sink import Row
+from scdac.live.delivery import json_line
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Format:
         return replace(self, header=header, encode=encode)
 
 
-JSONL = Format("jsonl", json_lines.encode)
+JSONL = Format("jsonl", json_line)
 # Without the byte-order mark, Excel reads accents in the local code page.
 CSV = Format("csv", spreadsheet.encode, header=codecs.BOM_UTF8 + spreadsheet.HEADER)
 PARQUET = Format("parquet", parquet.encode, is_text=False, pack=parquet.pack, unpack=parquet.unpack)

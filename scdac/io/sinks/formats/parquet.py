@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from scdac.core.community import Explanation, Other
-from scdac.io.sinks.formats import json_lines
 from scdac.io.sinks.sink import Row
+from scdac.live.delivery import json_line
 from scdac.live.record import ADDED_FIELDS, COLUMNS, TIMES
 
 _EXPLANATION = pa.struct(
@@ -42,7 +42,7 @@ _ROW_GROUP_BYTES = 8 << 20  # of JSON; bounds the memory that a conversion takes
 
 def encode(record: Row) -> bytes:
     """The log's line for a record, spelt as `unpack` will spell it."""
-    return json_lines.encode(next(_records(_batch([record]))))
+    return json_line(next(_records(_batch([record]))))
 
 
 def pack(log: IO[bytes], target: IO[bytes]) -> None:
@@ -52,7 +52,7 @@ def pack(log: IO[bytes], target: IO[bytes]) -> None:
 
 
 def unpack(source: IO[bytes], log: IO[bytes]) -> None:
-    log.writelines(map(json_lines.encode, read(source)))
+    log.writelines(map(json_line, read(source)))
 
 
 def read(source: IO[bytes]) -> Iterator[dict[str, Any]]:

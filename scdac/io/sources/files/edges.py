@@ -21,6 +21,7 @@ from scdac.live.chunk import Chunk, concatenate
 _BYTES_AHEAD = 8 << 20
 _LEAST_WEIGHT = 16 << 10  # bounds the number of tiny chunks, since each has a position
 _IDLE_SECONDS = 0.05
+_LEAST_PAUSE, _MOST_PAUSE = 0.005, 0.1
 
 
 class _Step(NamedTuple):
@@ -41,6 +42,7 @@ class FileEdges(EdgeSource):
         self._steps: deque[_Step] = deque()
         self._changed = threading.Condition()
         self._idle_since: float | None = None
+        self._has_grown = False
         self._finished = False
         self._error: BaseException | None = None
         self._thread = threading.Thread(target=self._run, name="scdac-read", daemon=True)
@@ -147,7 +149,7 @@ class FileEdges(EdgeSource):
                 chunk = files.read()
                 if chunk is None:
                     self._rest()
-                    files.stop.wait(0 if files.on_pipe or files.ended else _IDLE_SECONDS)
+                    files.stop.wait(0 if files.on_pipe or files.ended else self._pause())
                 elif len(chunk.u) or chunk.rejects:
                     self._hand_over(chunk)
         except BaseException as error:
@@ -156,6 +158,11 @@ class FileEdges(EdgeSource):
         with self._changed:
             self._finished = True
             self._changed.notify_all()
+
+    def _pause(self) -> float:
+        """Short at first, since a file that has just grown will grow again."""
+        quiet = time.monotonic() - (self._idle_since or 0)
+        return min(max(quiet / 16, _LEAST_PAUSE), _MOST_PAUSE) if self._has_grown else _MOST_PAUSE
 
     def _rest(self) -> None:
         with self._changed:
@@ -170,6 +177,7 @@ class FileEdges(EdgeSource):
         weight = max(size, _LEAST_WEIGHT)
         step = _Step(chunk, files.position(), files.progress(), files.unread_bytes(), weight)
         with self._changed:
+            self._has_grown |= self._idle_since is not None
             self._idle_since = None
             self._steps.append(step)
             self._changed.notify_all()

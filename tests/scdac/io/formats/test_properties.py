@@ -125,6 +125,24 @@ def test_parsing_in_bulk_equals_parsing_line_by_line(text, columns, with_kernel)
         assert len(columns) == 2 or list(fast.times) == list(slow.times)
 
 
+@MANY
+@given(st.sampled_from(" \t,;|"), st.sampled_from([[0, 1], [2, 0]]), st.data())
+def test_text_ids_in_bulk_equal_those_line_by_line(mark, columns, data):
+    odd = odd_fields | st.text("a+=|:/,; ", max_size=10)
+    plain = st.text("ab0@.-_", min_size=1, max_size=20)
+    rows = data.draw(st.lists(st.lists(plain, min_size=3, max_size=4), min_size=1, max_size=3))
+    rows[-1][data.draw(st.integers(0, 2))] = data.draw(st.one_of(plain, odd))
+    text, dialect = "".join(mark.join(row) + "\n" for row in rows).encode(), Dialect(mark, columns)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(bulk, "KERNEL_BYTES", 0)
+        fast = bulk.parse_block(text, dialect, LENIENT)
+    parser = EdgeParser("edges", LENIENT)
+    parser.dialect = dialect
+    slow = parser.parse(Block(text, 1))
+    if fast:
+        assert (pairs_of(fast), []) == (pairs_of(slow), slow.rejects)
+
+
 json_values = st.sampled_from(
     [*("1", "-0", "007", "1.50", "1.", "1e3", "-", "9" * 30, "null", "[1]", "", " 1", '1,"u":2')]
 ) | st.sampled_from(['"a"', '" é "', '""', '"7"', r'"\u0041"', r'"a\"b"', '"\t"', '"a', '"x":"y"'])

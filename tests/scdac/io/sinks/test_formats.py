@@ -7,14 +7,17 @@ import os
 import re
 from datetime import UTC, datetime
 
+import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from scdac.errors import InputError
-from scdac.io.sinks.formats import json_lines, parquet, spreadsheet
+from scdac.io.locations import Location
+from scdac.io.sinks.formats import parquet, spreadsheet
 from scdac.io.sinks.formats.table import draw_table
+from scdac.live.delivery import json_line
 from scdac.live.record import Record
 from tests.scdac.io.sinks.records import (
     EXPLANATION,
@@ -66,8 +69,13 @@ def test_no_cell_is_a_formula_and_ids_can_be_restored(query_id, member):
 
 @given(AWKWARD)
 def test_a_json_record_is_one_line_whatever_its_ids(member):
-    (line,) = json_lines.encode(record(members=[member])).decode().splitlines()
+    (line,) = json_line(record(members=[member])).decode().splitlines()
     assert json.loads(line)["members"] == [member]
+
+
+def test_a_subclass_of_text_or_of_a_number_is_spelt_as_its_base():
+    row = {"source": Location("é.csv"), "members": [np.str_("7")], "score": np.float64(1e-7)}
+    assert json_line(row) == json_line({"source": "é.csv", "members": ["7"], "score": 1e-7})
 
 
 def test_parquet_is_typed(tmp_path):
@@ -115,6 +123,7 @@ def test_a_link_is_written_through_and_permissions_stay(tmp_path):
         ("nowhere://bucket/out.csv", None, "End the name in /"),
     ],
 )
+@pytest.mark.usefixtures("beam_files")
 def test_an_output_that_cannot_work_is_refused(tmp_path, monkeypatch, path, format, complaint):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.jsonl").touch()
