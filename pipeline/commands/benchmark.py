@@ -4,7 +4,7 @@ import argparse
 import json
 
 from pipeline.commands.flags import add_place, output_folder
-from pipeline.research.benchmarks import changing, live, memory, presenting, serving, speed
+from pipeline.research.benchmarks import changing, live, memory, presenting, scaling, serving, speed
 from pipeline.research.benchmarks.bench import Bench, measure
 from pipeline.terminal import say
 from scdac.errors import InputError
@@ -13,7 +13,7 @@ _BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         *(speed.peers, speed.again, speed.sampling, speed.load),
-        *(speed.start, speed.length, speed.own),
+        *(speed.start, speed.length, speed.own, scaling.tenfold),
         *(memory.orkut, memory.growth, live.latency, live.soak, live.batches),
         *(changing.changing, changing.fading, serving.serving),
     )
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser,
         "--output",
         "DIR",
-        "for the table, the plot and 6 GB of generated graphs (%(default)s)",
+        "for the table, the plot and 11 GB of generated graphs (%(default)s)",
         default="benchmarks",
     )
     add("--scale", type=float, default=1, metavar="X", help="multiplies the graphs' sizes (1)")
@@ -44,7 +44,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError("the benchmark `own` needs --graph EDGES TRUTH")
     folder = output_folder(arguments.output, ("benchmarks.*", "graphs"), arguments.graph or ())
     bench = Bench(folder / "graphs", arguments.scale, arguments.rounds, arguments.graph)
-    measure(*bench.command(bench.tiny(), 1))  # compiles the kernels, if need be
+    compiling = {"SCDAC_COMPILE": "1", "PYTHONDONTWRITEBYTECODE": ""}
+    measure(*bench.command(bench.tiny(), 1), environment=compiling)  # fills both caches
     figures = []
     print(presenting.HEADING)
     for name in arguments.names or _BENCHMARKS:

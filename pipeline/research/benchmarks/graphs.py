@@ -1,8 +1,11 @@
 """Writes the benchmarks' streams and queries to a folder. Each returns its number of edges."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import random
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
@@ -18,17 +21,22 @@ _AT_ONCE = 2_000_000
 _GROUP = 100
 
 
-def lfr(folder: str, nodes: int, prefix: str) -> int:
-    """The paper's LFR graph, shuffled. A prefix makes the ids text."""
+def lfr(folder: str, nodes: int, ids: str) -> int:
+    """The paper's LFR graph, shuffled. `ids` is one of _SPELLINGS, or empty for integers."""
     graph, dice = generate_lfr(nodes), np.random.default_rng(0)
     order = dice.permutation(len(graph.u))
     homes = dice.integers(len(graph.communities), size=_QUERIES)
-    _write_queries(folder, [graph.communities[home] for home in homes], prefix)
-    return _write_edges(folder, [(graph.u[order], graph.v[order])], prefix)
+    names = _spelt(ids, nodes)
+    _write_queries(folder, [names[graph.communities[home]] for home in homes])
+    parts = np.array_split(order, len(order) // _AT_ONCE + 1)
+    return _write_edges(folder, ((names[graph.u[part]], names[graph.v[part]]) for part in parts))
 
 
 def heavy_tailed(folder: str, nodes: int, edges: int, per_second: int = 0) -> int:
-    """Degrees follow a power law of exponent about 2.5; half the edges stay in groups of 100."""
+    """Degrees follow a power law of exponent about 2.5; half the edges stay in groups of 100.
+
+    With `per_second`, each edge has a time and a weight too.
+    """
     dice = np.random.default_rng(0)
     names = dice.permutation(nodes)
 
@@ -43,7 +51,11 @@ def heavy_tailed(folder: str, nodes: int, edges: int, per_second: int = 0) -> in
             u = drawn(count)
             near = (u // _GROUP * _GROUP + dice.integers(_GROUP, size=count)) % nodes
             v = np.where(dice.random(count) < 0.5, near, drawn(count))
-            yield (u, v, np.arange(start, start + count) // per_second) if per_second else (u, v)
+            if not per_second:
+                yield u, v
+            else:
+                times = np.arange(start, start + count) // per_second
+                yield u, v, times, dice.geometric(0.1, count)
 
     homes = np.random.default_rng(1).integers(nodes // _GROUP, size=_QUERIES)
     _write_queries(folder, [home * _GROUP + np.arange(_GROUP) for home in homes])
@@ -95,6 +107,25 @@ def own(folder: str, edges: str, truth: str) -> int:
     return sum(len(chunk.u) for chunk in read_edges(edges))
 
 
+def _spelt(ids: str, nodes: int) -> np.ndarray:
+    if not ids:
+        return np.arange(nodes)
+    dice = random.Random(0)
+    return np.array([_SPELLINGS[ids](node, dice) for node in range(nodes)], object)
+
+
+def _address(node: int, dice: random.Random) -> str:
+    first, last = ("".join(dice.choices(ascii_lowercase, k=dice.randint(3, 9))) for _ in range(2))
+    return f"{first}.{last}{node}@example.{dice.choice(('com', 'org', 'net'))}"
+
+
+_SPELLINGS: dict[str, Callable[[int, random.Random], str]] = {
+    "user": lambda node, _: f"user-{node}",
+    "uuid": lambda _, dice: str(UUID(int=dice.getrandbits(128), version=4)),
+    "e-mail": _address,
+}
+
+
 def _write_queries(folder: str, communities: Iterable[Any], prefix: str = "") -> None:
     dice = np.random.default_rng(2)
     queries = (dice.choice(nodes, 3, replace=False) for nodes in communities)
@@ -110,6 +141,6 @@ def _write_edges(folder: str, parts: Iterable[Sequence[np.ndarray]], prefix: str
             columns = [pa.array(column).cast(pa.string()) for column in part]
             if prefix:
                 columns[:2] = [pc.binary_join_element_wise(prefix, c, "") for c in columns[:2]]
-            csv.write_csv(pa.table(columns, names=list("uvt"[: len(columns)])), file, options)
+            csv.write_csv(pa.table(columns, names=list("uvtw"[: len(columns)])), file, options)
             count += len(part[0])
     return count

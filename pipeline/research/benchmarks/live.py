@@ -47,7 +47,7 @@ def latency(bench: Bench) -> Iterator[Figure]:
     if not delays:
         raise ScdacError("no record came while the edges were written")
     what = f"delay at {rate:,} edges/s, 100 queries"
-    yield Figure(f"{what}, median", median(delays), "the limit", 1, "s", most=1)
+    yield Figure(f"{what}, median", median(delays), "the limit", 0.1, "s", most=1)
     yield Figure(f"{what}, worst of {len(delays)}", max(delays), "the limit", 1, "s", most=1)
     yield Figure("idle", 100 * idle, "the limit", 3, "% of a core", most=1)
 

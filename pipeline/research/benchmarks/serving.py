@@ -59,7 +59,7 @@ class _Job:
 
 def serving(bench: Bench) -> Iterator[Figure]:
     """On the LFR graph with text ids, which make hints a search, beside 100 standing queries."""
-    graph = bench.lfr(prefix="node-")
+    graph = bench.lfr("user")
     yield from _left_running(bench, graph)
     rounds = [
         [_read_all(bench, graph, asked) for asked in (True, False)] for _ in range(bench.rounds)

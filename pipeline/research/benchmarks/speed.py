@@ -24,7 +24,7 @@ def peers(bench: Bench) -> Iterator[Figure]:
         bench.command(tiny, 1),
         task("peers.library", edges=tiny.edges, queries=bench.first_queries(tiny, 1)),
     )
-    yield Figure("`scdac run`", ours.seconds, "NetworKit", networkit.seconds, "s", most=1)
+    yield Figure("`scdac run`", ours.seconds, "NetworKit", networkit.seconds, "s", most=0.5)
     for what, cost in (
         ("`--method scdac`", paper),
         ("`--method coeus`", coeus),
@@ -32,7 +32,8 @@ def peers(bench: Bench) -> Iterator[Figure]:
         ("PyArrow, only parsing", floor),
     ):
         yield Figure(what, cost.seconds, "NetworKit", networkit.seconds, "s")
-    yield Figure("`scdac run`, peak memory", ours.megabytes, "NetworKit", networkit.megabytes, "MB")
+    what = "`scdac run`, peak memory"
+    yield Figure(what, ours.megabytes, "NetworKit", networkit.megabytes, "MB", most=1)
     through_beam, bare = (
         graph.edge_count / 1e6 / (whole.seconds - start.seconds)
         for whole, start in ((ours, our_start), (library, library_start))
@@ -43,7 +44,7 @@ def peers(bench: Bench) -> Iterator[Figure]:
 
 def again(bench: Bench) -> Iterator[Figure]:
     """Answers along the way, and what a trigger costs when little has changed."""
-    graph = bench.graph("lfr", nodes=bench.scaled(200_000, 2_000), prefix="")
+    graph = bench.graph("lfr", nodes=bench.scaled(200_000, 2_000), ids="")
     files = {"edges": graph.edges, "queries": bench.first_queries(graph, 500)}
     step = -(-graph.edge_count // 50)
     ours, networkit = bench.race(
@@ -70,13 +71,15 @@ def sampling(bench: Bench) -> Iterator[Figure]:
 def load(bench: Bench) -> Iterator[Figure]:
     """Ten times the queries, and text ids."""
     graph = bench.lfr()
-    usual, many, text = bench.race(
+    spellings = {"user": "ids like user-7", "uuid": "UUIDs", "e-mail": "e-mail addresses"}
+    usual, many, *texts = bench.race(
         bench.command(graph, 500),
         bench.command(graph, 5000),
-        bench.command(bench.lfr("user-"), 500),
+        *(bench.command(bench.lfr(ids), 500) for ids in spellings),
     )
-    yield Figure("5,000 queries", many.seconds, "500", usual.seconds, "s", most=6)
-    yield Figure("text ids", text.seconds, "integers", usual.seconds, "s", most=2)
+    yield Figure("5,000 queries", many.seconds, "500", usual.seconds, "s", most=3)
+    for what, text in zip(spellings.values(), texts, strict=True):
+        yield Figure(what, text.seconds, "integers", usual.seconds, "s", most=1.4)
 
 
 def length(bench: Bench) -> Iterator[Figure]:
@@ -100,10 +103,11 @@ def start(bench: Bench) -> Iterator[Figure]:
     what = "one query on a small file"
     yield Figure(what, small.seconds, "importing Beam and Numba", imports.seconds, "s", most=1.3)
     yield Figure("`scdac --help`", helping.seconds, "the limit", 0.3, "s", most=1)
-    with TemporaryDirectory() as empty:
-        first = measure(*command, environment={"NUMBA_CACHE_DIR": empty})
-    compiling = first.seconds - small.seconds
-    yield Figure("compiling, on the first run", compiling, "the limit", 20, "s", most=1)
+    what = "the first run, on a small file"
+    yield Figure(what, _without_a_cache(command), "later ones", small.seconds, "s", most=1.2)
+    command = bench.command(bench.graph("lfr", nodes=bench.scaled(200_000, 2_000), ids=""), 500)
+    compiling = _without_a_cache(command) - bench.race(command)[0].seconds
+    yield Figure("compiling, for the first large file", compiling, "the limit", 20, "s", most=1)
 
 
 def own(bench: Bench) -> Iterator[Figure]:
@@ -127,3 +131,8 @@ def _reference_nanoseconds(graph: Graph) -> float | None:
         return None
     timing = task("peers.reference", edges=graph.edges, queries=graph.queries, most_edges=2_000_000)
     return float(measure(*timing).printed)
+
+
+def _without_a_cache(command: tuple[object, ...]) -> float:
+    with TemporaryDirectory() as empty:
+        return measure(*command, environment={"NUMBA_CACHE_DIR": empty}).seconds
