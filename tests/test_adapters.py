@@ -3,11 +3,14 @@
 import ast
 import inspect
 import pkgutil
+import subprocess
+import sys
 
 import pytest
 
 from tests.support import ROOT
 from transforms.beam_adapter import WriteThrough, beam_options
+from transforms.imports_adapter import names_a_cloud
 
 INTERNALS = ("apache_beam.runners.worker", "apache_beam.runners.portability", "numba", "llvmlite")
 INTERNALS += ("apache_beam.portability",)
@@ -15,6 +18,7 @@ WORKER, PORTABLE = INTERNALS[:2]
 ENGINE = f"{PORTABLE}.fn_api_runner"
 USED = {
     f"{WORKER}.sdk_worker:DEFAULT_BUNDLE_PROCESSOR_CACHE_SHUTDOWN_THRESHOLD_S": None,
+    f"{WORKER}.statesampler:StateSampler.run": None,
     f"{WORKER}.sdk_worker_main:main": "unused_argv",
     f"{ENGINE}.fn_runner:FnApiRunner.run_stages": "self stage_context stages",
     f"{ENGINE}.fn_runner:FnApiRunner._schedule_ready_bundles": "self runner_execution_context",
@@ -80,3 +84,25 @@ def test_a_large_bag_is_handed_to_the_runner_early_and_once():
     assert runner == ["clear", 8, 8]
     bag.commit()
     assert runner == ["clear", 8, 8, 4]
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("edges.csv --output file:///out --queries kafka://broker/queries", False),
+        ("edges.csv --output=bq://project.set.table", True),
+        ("S3://bucket/edges", True),
+        ("edges.csv --runner DataflowRunner", True),
+        ("edges.csv --savepoint_path /saved", True),
+    ],
+)
+def test_a_job_that_may_need_a_cloud_is_known(words, expected):
+    assert names_a_cloud(words.split()) == expected
+
+
+def test_a_local_job_imports_no_client_of_a_cloud():
+    job = ("-m", "pipeline", "run", "examples/team.csv", "--query", "ada")
+    command = [sys.executable, "-X", "importtime", *job]
+    said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr
+    imports = {line.rpartition("|")[2].strip() for line in said.splitlines()}
+    assert imports & {"apache_beam", "botocore", "google.cloud.bigquery"} == {"apache_beam"}

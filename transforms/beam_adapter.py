@@ -27,6 +27,13 @@ def keep_idle_steps() -> None:
     sdk_worker.DEFAULT_BUNDLE_PROCESSOR_CACHE_SHUTDOWN_THRESHOLD_S = _TEN_YEARS
 
 
+def leave_steps_untimed() -> None:
+    """Beam times them from a sleeping thread, which each bundle then waits a tenth longer for."""
+    from apache_beam.runners.worker.statesampler import StateSampler
+
+    StateSampler.run = lambda _: None
+
+
 class WriteThrough:
     """A bag that hands its elements to the runner early, rather than hold a whole snapshot.
 

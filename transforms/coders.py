@@ -19,7 +19,9 @@ class BatchCoder(beam.coders.Coder):
 
     def estimate_size(self, value: Batch | Delivery) -> int:
         # Beam samples sizes for its metrics, and would encode the batch to learn this.
-        return value.u.nbytes + value.v.nbytes if isinstance(value, Batch) else len(value.lines)
+        if isinstance(value, Delivery):
+            return len(value.lines)
+        return value.u.get_total_buffer_size() + value.v.get_total_buffer_size()
 
     def to_type_hint(self) -> type:
         return self.kind

@@ -1,6 +1,7 @@
 """The stateful DoFn, keyed by query id or by the shard that the id falls to."""
 
 import time
+import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from apache_beam.transforms.userstate import (
 )
 from apache_beam.utils.timestamp import Timestamp
 
+from scdac.errors import ScdacError
 from scdac.io.controls import CONTROLS
 from scdac.live import journal
 from scdac.live.batch import Batch
@@ -99,6 +101,8 @@ class DetectFn(CachingFn):
                 # Out of the cache while it changes, so a failure leaves nothing half done there.
                 live = self.cache.pop(key, None)
                 if live is None or live.revision != head.revision:
+                    if head.next_number is not None and not plan.is_restorable:
+                        raise ScdacError(f"the runner lost the shard {key!r}, which was not saved")
                     shard = Shard(plan.parameters, plan.timing, plan.threads)
                     told = History(history.read(), explain=plan.explain, restate=plan.restate)
                     live = _Live(
@@ -109,7 +113,9 @@ class DetectFn(CachingFn):
                 for delivery in _answer(batch, live, history):
                     outbox.add(frame(head.deliveries, delivery.encode()))
                     head.deliveries += 1
-                journal.record(live.shard, batch, head, snapshot, log)
+                head.revision, head.next_number = uuid.uuid4().hex, batch.number + 1
+                if plan.is_restorable:
+                    journal.record(live.shard, batch, head, snapshot, log)
                 live.revision = head.revision
                 if plan.shards == PER_QUERY and not live.shard.queries:
                     journal.erase(head, snapshot, log)
@@ -152,7 +158,7 @@ def _answer(batch: Batch, live: _Live, history: Any) -> Iterator[Delivery]:
     answered = False
     for due in shard.apply(batch):
         answered = True
-        if records := list(live.history.records(due)):
+        if records := live.history.records(due):
             metrics.records.inc(len(records))
             yield Delivery.of(records)
     if answered:
@@ -171,7 +177,7 @@ def _answer(batch: Batch, live: _Live, history: Any) -> Iterator[Delivery]:
 def _measure(batch: Batch, head: Head, live: _Live) -> None:
     shard = live.shard
     metrics.batches.inc()
-    metrics.state_bytes.set(head.snapshot_bytes + head.log_bytes)
+    metrics.state_bytes.set(head.snapshot_bytes + head.log_bytes or shard.nbytes)
     if batch.end or not shard.parameters.changes or time.monotonic() > live.counted_at + 1:
         live.counted_at = time.monotonic()  # nodes that come and go must be counted one by one
         metrics.nodes.set(max((pane.detector.nodes for pane in shard.panes.values()), default=0))

@@ -91,5 +91,9 @@ class DetectCommunities(beam.PTransform):
             pairs
             | "Batch" >> NumberPairs(self._queries, self._plan, self._places)
             | "Detect" >> Detect(self._plan, use_clock=False)
-            | "Records" >> beam.FlatMap(Delivery.rows)
+            | "Records" >> beam.FlatMap(_records_of)
         )
+
+
+def _records_of(delivery: Delivery) -> list[Any]:
+    return list(map(dict, delivery.rows()))

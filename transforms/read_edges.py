@@ -176,9 +176,9 @@ class _ReadFn(CachingFn, RestrictionProvider, _Watermarks):
     def _read_one_bundle(self, reader: BatchReader) -> Iterator[Batch]:
         """Waits here when idle, because the local engine ignores a deferral's delay."""
         deadline = time.monotonic() + _IDLE_BUNDLE_SECONDS
-        busy, edges = False, 0
+        busy, edges, wait = False, 0, _POLL_SECONDS
+        start = reader.edges_read, reader.watermark
         while time.monotonic() < deadline and edges < _BUNDLE_EDGES and not reader.is_paused:
-            wait = _LINGER_SECONDS if busy else _POLL_SECONDS
             batch = reader.read(wait, CONTROLS.request)
             _measure_lag(reader)
             if batch is None and busy:
@@ -187,6 +187,9 @@ class _ReadFn(CachingFn, RestrictionProvider, _Watermarks):
                 if not busy:
                     busy, deadline = True, time.monotonic() + _BUSY_BUNDLE_SECONDS
                 edges += len(batch)
+                now = reader.edges_read, reader.watermark
+                is_due = not wait or batch.tick or self._plan.timing.falls_due(start, now)
+                wait = 0 if is_due else _LINGER_SECONDS
                 yield batch
 
     def _watermark_after(self, batch: Batch) -> Timestamp:

@@ -52,7 +52,7 @@ class Questions:
                 raise unknown_query(query_id)
             for pane in shard.panes_in_order()[-1:]:
                 due = Due(pane, [query_id], shard.latest_time())
-                return shard, {**next(History(explain=explain).records(due)), "revision": 0}
+                return shard, {**History(explain=explain).records(due)[0], "revision": 0}
             return shard, None
 
         return await self._in_line(partial(self._answer, find))

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -17,6 +18,8 @@ from scdac.messages import log
 FLINK_VERSION = "1.20"
 MAIN_CLASS = "org.apache.beam.runners.flink.FlinkPipelineRunner"
 POM = Path(__file__).parent / "assets" / "pom.xml"
+# Second builds of the same classes, and TLS, which Beam does not use towards its workers.
+_UNUSED = re.compile(r"META-INF/(MANIFEST|maven/|versions/|native/.*tcnative)")
 
 
 def write_job_jar(path: Path, entries: dict[str, str]) -> None:
@@ -28,7 +31,7 @@ def write_job_jar(path: Path, entries: dict[str, str]) -> None:
 
 def runner_jar() -> Path:
     cache = Path(os.environ.get("SCDAC_CACHE") or Path.home() / ".cache" / "scdac").absolute()
-    recipe = hashlib.sha256(POM.read_bytes()).hexdigest()[:8]
+    recipe = hashlib.sha256(POM.read_bytes() + Path(__file__).read_bytes()).hexdigest()[:8]
     path = cache / f"beam-{beam_version}-flink-{FLINK_VERSION}-{recipe}.jar"
     if not path.exists():
         cache.mkdir(parents=True, exist_ok=True)
@@ -68,11 +71,20 @@ def _resolve(work: Path) -> list[Path]:
 
 
 def _assemble(path: Path, libraries: list[Path]) -> None:
-    """Flink puts the jars under lib/ on the class path, after the classes beside them."""
-    with zipfile.ZipFile(path, "w") as jar:
+    """One flat jar: Flink would copy jars within it to every process twice, which takes seconds."""
+    files: dict[str, bytes] = {}
+    for library in libraries:
+        with zipfile.ZipFile(library) as jar:
+            for name in jar.namelist():
+                if name.startswith("META-INF/services/"):
+                    files[name] = files.get(name, b"") + jar.read(name) + b"\n"
+                elif name.startswith(("META-INF/LICENSE", "META-INF/NOTICE")):
+                    files[f"{name}-{library.stem}"] = jar.read(name)
+                elif not _UNUSED.match(name):
+                    files.setdefault(name, jar.read(name))
+    files[CLASS] = bind_loopback(files[CLASS])
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as jar:
         jar.writestr("META-INF/MANIFEST.MF", f"Manifest-Version: 1.0\nMain-Class: {MAIN_CLASS}\n")
-        for library in libraries:
-            jar.write(library, f"lib/{library.name}")
-            if library.name.startswith("beam-sdks-java-core-"):
-                with zipfile.ZipFile(library) as core:
-                    jar.writestr(CLASS, bind_loopback(core.read(CLASS)))
+        for name, content in files.items():
+            if not name.endswith("/"):
+                jar.writestr(name, content)

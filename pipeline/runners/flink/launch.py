@@ -31,6 +31,7 @@ from pipeline.runners.flink.rest import Cluster, RefusedError
 from pipeline.runners.flink.watch import Watch
 from scdac.errors import InputError, ScdacError
 from scdac.messages import log
+from transforms.imports_adapter import hides_clients
 
 WORKER = "scdac-worker"
 
@@ -195,11 +196,11 @@ def _environment(options: PipelineOptions, *, local: bool) -> environments.Envir
     kind = portable.environment_type
     if kind not in (None, "LOOPBACK"):
         return environments.Environment.from_options(portable)
-    command, variables = WORKER, {}
+    command, variables = WORKER, {"SCDAC_NO_CLOUD": "1"} if hides_clients() else {}
     if local or kind == "LOOPBACK":
         folders = [sysconfig.get_path("scripts"), str(Path(sys.argv[0]).absolute().parent)]
         command = shutil.which(WORKER, path=os.pathsep.join(folders)) or WORKER
-        variables = {"SCDAC_WORKING_DIRECTORY": os.getcwd()}
+        variables["SCDAC_WORKING_DIRECTORY"] = os.getcwd()
     return environments.ProcessEnvironment(
         command, env=variables, capabilities=environments.python_sdk_capabilities()
     )

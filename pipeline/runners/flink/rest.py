@@ -11,7 +11,7 @@ import requests
 
 from scdac.errors import InputError, ScdacError
 
-POLL_SECONDS = 0.25
+POLL_SECONDS = 0.1
 _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 300
 

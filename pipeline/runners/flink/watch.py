@@ -14,7 +14,7 @@ from scdac.messages import log
 
 _OUTAGE_SECONDS = 60  # time for a standby JobManager to take over
 # Each look has the JobManager gather every task's metrics, which takes CPU from the job.
-_FINITE_POLL_SECONDS = 0.5
+_FINITE_POLL_SECONDS = 0.25
 _LIVE_POLL_SECONDS = 3
 
 

@@ -4,10 +4,9 @@ import argparse
 import os
 import sys
 
-import grpc
-from apache_beam.portability.api import beam_provision_api_pb2, beam_provision_api_pb2_grpc
-from apache_beam.runners.worker import sdk_worker_main
-from google.protobuf import json_format, text_format
+from pipeline.process import tune_process
+from transforms.beam_adapter import leave_steps_untimed
+from transforms.imports_adapter import hide_clients
 
 
 def main() -> None:
@@ -15,6 +14,14 @@ def main() -> None:
     parser.add_argument("--id", required=True)
     parser.add_argument("--provision_endpoint", required=True)
     arguments, _ = parser.parse_known_args()
+
+    if os.environ.get("SCDAC_NO_CLOUD"):
+        hide_clients()
+    tune_process()
+    import grpc
+    from apache_beam.portability.api import beam_provision_api_pb2, beam_provision_api_pb2_grpc
+    from apache_beam.runners.worker import sdk_worker_main
+    from google.protobuf import json_format, text_format
 
     os.environ["no_grpc_proxy"] = "localhost,127.0.0.1"  # noqa: SIM112 (gRPC's spelling)
     with grpc.insecure_channel(arguments.provision_endpoint) as channel:
@@ -35,4 +42,5 @@ def main() -> None:
     )
     if folder := os.environ.get("SCDAC_WORKING_DIRECTORY"):
         os.chdir(folder)
+    leave_steps_untimed()
     sdk_worker_main.main(sys.argv)

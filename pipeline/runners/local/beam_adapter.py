@@ -17,6 +17,7 @@ from apache_beam.runners.worker import sdk_worker
 from apache_beam.runners.worker.statecache import StateCache
 
 from pipeline.runners.local.state_store import CellName, StateStore
+from transforms.beam_adapter import leave_steps_untimed
 
 
 class LocalRunner(fn_runner.FnApiRunner):
@@ -51,6 +52,7 @@ class LocalRunner(fn_runner.FnApiRunner):
         direct = options.view_as(DirectOptions)
         direct.direct_num_workers, direct.direct_running_mode = 1, "in_memory"
         direct.direct_runner_bundle_repeat = 0
+        leave_steps_untimed()
         return super().run_pipeline(pipeline, options)
 
     def run_stages(self, stage_context: Any, stages: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from socket import socket
@@ -38,6 +39,7 @@ def _listening(job: Job) -> AbstractContextManager[socket | None]:
 
 
 def _run_without_checkpoints(job: Job, listener: socket | None) -> Any:
+    job = replace(job, plan=replace(job.plan, is_restorable=False))
     check_job(job, sinks := sinks_of(job))
     make_way(sinks)
     try:
