@@ -19,12 +19,16 @@ WEIGH_POWER = 3  # a pair weighs the cube root of its rows' count, or of their a
 _LEAP = 256  # after so many steps all has faded, so a longer silence counts as no longer
 _WIDEST_SPREAD = 2.5  # standard deviations
 _GRAIN = 1024  # of a logarithm; coarser than the rounding by which two units differ
+_WEIGHTS_BELOW = np.array([math.exp2(-below / STEPS) for below in range(2 * HORIZON)])
 
 
 @subroutine
 def weight_of(level: int, unit: float) -> float:
     """Relative to the level `unit`."""
-    return math.exp2((level - unit) / STEPS) if level != GONE else 0.0
+    if level == GONE:
+        return 0.0
+    below = int(unit - level)
+    return _WEIGHTS_BELOW[below] if 0 <= below < len(_WEIGHTS_BELOW) else math.exp2(-below / STEPS)
 
 
 class Clock:

@@ -42,8 +42,7 @@ class Strengths(DegreeCounts):
         self.edges += len(ends)
 
     def has_edges(self, nodes: np.ndarray | slice) -> np.ndarray:
-        height = self.tops[nodes] - self.clock.floor
-        return (height >= 0) & (self.strengths[nodes] > np.exp2(-1 - height.clip(0) / STEPS))
+        return _have_edges(self.tops[nodes], self.strengths[nodes], self.clock.floor)
 
     def count_nodes(self) -> int:
         return int(np.count_nonzero(self.has_edges(slice(None))))
@@ -155,6 +154,17 @@ def _change(
                         break
         if slot >= 0:
             neighbours[x, slot], levels[x, slot] = y, new
+
+
+@kernel
+def _have_edges(tops: np.ndarray, strengths: np.ndarray, floor: int) -> np.ndarray:
+    """Whether each strength is more than half of an edge at the floor."""
+    have = np.empty(len(tops), np.bool_)
+    for x in range(len(tops)):
+        have[x] = tops[x] >= floor
+        if have[x] and strengths[x] <= 0.5:
+            have[x] = 2 * strengths[x] > weight_of(floor, float(tops[x]))
+    return have
 
 
 @kernel
