@@ -276,9 +276,10 @@ def test_one_leader_that_is_away_is_not_silence(broker, tmp_path, caplog):
                     assert not edges.source.is_reachable()
                 assert not edges.source.lag().is_reachable
                 poll_until(edges, lambda: edges.source.lanes() == [f"{name}/1"])
-            poll_until(edges, edges.source.is_reachable)
+            poll_until(edges, lambda: edges.source.is_reachable() and not edges.source.lanes())
             broker.send(mirrored, ["5 6"])
             assert moved.take(1) == [("5", "6")]
+            caplog.clear()  # a long freeze gives the same warning
             second.stop()
             poll_until(edges, lambda: f"{name}/1 cannot be read: its leader" in caplog.text)
             assert (edges.source.lanes(), edges.source.is_reachable()) == ([f"{name}/1"], False)
