@@ -43,7 +43,6 @@ The true teams, which scdac never saw:
 
 $(sed 's/^/    /' examples/teams.txt)
 
-Conductance is the share of a community's edge ends that lead outside it: lower is tighter.
 Watch a live job:   ./run_local.sh --demo
 Now your own data:  ./run_local.sh EDGES --query NODE,NODE
 EOF
