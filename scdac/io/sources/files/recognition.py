@@ -56,18 +56,21 @@ class Recogniser:
             return filter(None, [found or by_inode.get(position.entry.inode)])
 
         placed: dict[str, FilePosition] = {}
-        for candidates in (same_inode, heirs):
-            lost = []
-            for position in positions:
-                free = (entry for entry in candidates(position) if entry.path not in placed)
-                if moved := next(
-                    filter(None, (self._move(position, entry) for entry in free)), None
-                ):
-                    placed[moved.entry.path] = moved
-                else:
-                    lost.append(position)
-            positions = lost
-        return placed, positions
+
+        def is_placed(position: FilePosition, candidates: Iterable[Entry]) -> bool:
+            free = (entry for entry in candidates if entry.path not in placed)
+            if moved := next(filter(None, (self._move(position, entry) for entry in free)), None):
+                placed[moved.entry.path] = moved
+            return bool(moved)
+
+        lost = []
+        # A header alone fits every generation, so such a position chooses last.
+        for is_distinct in (True, False):
+            left = [p for p in positions if (p.has_edges or p.is_passed) == is_distinct]
+            for candidates in (same_inode, heirs):
+                left = [p for p in left if not is_placed(p, candidates(p))]
+            lost += left
+        return placed, lost
 
     def passed(self, entry: Entry) -> FilePosition:
         """A position that keeps a file from being read."""

@@ -1,5 +1,6 @@
 """A followed log gives every generation once and in order, or says what is out of reach."""
 
+import gzip
 import json
 import logging
 from concurrent.futures import ThreadPoolExecutor
@@ -183,6 +184,26 @@ def test_a_generation_without_a_header_keeps_the_columns(log, generations, setti
     with following(log, position=position, **settings) as edges:
         assert found + rest(edges, 3 - len(found)) == [("a", "b"), ("c", "d"), ("e", "f")]
     assert edges.rejects == []
+
+
+@pytest.mark.parametrize("reuses_inode", [False, True])
+def test_a_generation_of_only_a_header_does_not_claim_the_copy_of_the_next(log, reuses_inode):
+    empty, copy = log.with_name("edges.log-20260301"), log.with_name("edges.log-20260302")
+    log.write_text("src,dst\na,b\n")
+    position = stop_after(1, log)
+    log.with_name("edges.log-20260228").write_text("src,dst\na,b\n")
+    empty.write_text("src,dst\n")
+    log.write_text("src,dst\nc,d\n")
+    with following(log, position=position) as edges:
+        assert rest(edges, 1) == [("c", "d")]
+    if reuses_inode:
+        empty.with_name(f"{empty.name}.gz").write_bytes(gzip.compress(empty.read_bytes()))
+        empty.rename(copy)
+    copy.write_text("src,dst\nc,d\ne,f\n")
+    empty.unlink(missing_ok=True)
+    log.write_text("src,dst\ng,h\n")
+    with following(log, position=edges.position) as edges:
+        assert (rest(edges, 2), edges.rejects) == ([("e", "f"), ("g", "h")], [])
 
 
 @pytest.mark.parametrize(
