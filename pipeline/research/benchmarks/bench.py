@@ -112,8 +112,8 @@ class Bench:
             done.write_text(measure(*task(f"graphs.{kind}", folder=home, **shape)).printed)
         return Graph(home / "edges.txt", home / "queries.txt", int(done.read_text()))
 
-    def lfr(self, ids: str = "") -> Graph:
-        return self.graph("lfr", nodes=self.scaled(1_000_000, 2_000), ids=ids)
+    def lfr(self, ids: str = "", nodes: int = 1_000_000) -> Graph:
+        return self.graph("lfr", nodes=self.scaled(nodes, 2_000), ids=ids)
 
     def tiny(self) -> Graph:
         """What it costs is start-up."""

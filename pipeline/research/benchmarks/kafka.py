@@ -33,7 +33,7 @@ _SCHEMA = {
 
 
 def throughput(bench: Bench, broker: str, partitions: int) -> Iterator[Figure]:
-    graph = bench.graph("lfr", nodes=bench.scaled(500_000, 2_000), ids="")
+    graph = bench.lfr(nodes=500_000)
     flags = ["--queries", str(bench.first_queries(graph, _QUERIES)), "--output", str(bench.output)]
     with _registry() as url:
         for form in ("delimited", "JSON", "Avro"):

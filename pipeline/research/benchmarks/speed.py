@@ -44,7 +44,7 @@ def peers(bench: Bench) -> Iterator[Figure]:
 
 def again(bench: Bench) -> Iterator[Figure]:
     """Answers along the way, and what a trigger costs when little has changed."""
-    graph = bench.graph("lfr", nodes=bench.scaled(200_000, 2_000), ids="")
+    graph = bench.lfr(nodes=200_000)
     files = {"edges": graph.edges, "queries": bench.first_queries(graph, 500)}
     step = -(-graph.edge_count // 50)
     ours, networkit = bench.race(
@@ -105,7 +105,7 @@ def start(bench: Bench) -> Iterator[Figure]:
     yield Figure("`scdac --help`", helping.seconds, "the limit", 0.3, "s", most=1)
     what = "the first run, on a small file"
     yield Figure(what, _without_a_cache(command), "later ones", small.seconds, "s", most=1.2)
-    command = bench.command(bench.graph("lfr", nodes=bench.scaled(200_000, 2_000), ids=""), 500)
+    command = bench.command(bench.lfr(nodes=200_000), 500)
     compiling = _without_a_cache(command) - bench.race(command)[0].seconds
     yield Figure("compiling, for the first large file", compiling, "the limit", 20, "s", most=1)
 
